@@ -1,0 +1,10 @@
+// Compiles the package into dist/. npm runs this on `npm pack` and on an install from git.
+import { execFileSync } from 'node:child_process';
+import { chmodSync, existsSync, rmSync } from 'node:fs';
+
+const compiler = 'node_modules/typescript/bin/tsc';
+if (!existsSync(compiler)) await import('./install.js');
+
+rmSync('dist', { recursive: true, force: true });
+execFileSync(process.execPath, [compiler, '--project', 'tsconfig.build.json'], { stdio: 'inherit' });
+chmodSync('dist/src/cli/main.js', 0o755);
