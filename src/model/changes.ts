@@ -1,0 +1,100 @@
+import type { JsonObject } from '../support/json.ts';
+import type { Invocation, InvocationState, Step } from './invocation.ts';
+import type { Job } from './jobs.ts';
+
+export interface StoredBot {
+  readonly id: string;
+  readonly userId: string;
+  /** Rises by one with each save. */
+  readonly revision: number;
+  /** As its author wrote it, less the webhook secret. */
+  readonly manifest: JsonObject;
+  /** The sealed list of webhook secrets. */
+  readonly secrets: string | null;
+  readonly deleted: boolean;
+  readonly createdAt: string;
+  readonly updatedAt: string;
+}
+
+export interface Membership {
+  readonly botId: string;
+  readonly roomId: string;
+  readonly status: 'joining' | 'joined' | 'left';
+  /** While following an upgrade: the room that this one replaces. */
+  readonly predecessor?: string | null;
+}
+
+/** The events that an action's `key` stands for; several if the message was split. */
+export interface KeyedEvents {
+  readonly botId: string;
+  readonly roomId: string;
+  readonly key: string;
+  /** The invocation that set the key, or empty. */
+  readonly scope: string;
+  readonly eventIds: readonly string[];
+}
+
+/** What a lane's worker reports about the job at the lane's head. */
+export interface Progress {
+  readonly lane: string;
+  readonly jobId: string;
+  /** Keeps the job, and rests the lane for this long. */
+  readonly retryMs?: number;
+}
+
+interface Rows {
+  /** Names of things that may happen only once, such as event IDs. Conflicts if one is taken. */
+  once: string;
+  /** Conflicts unless each revision follows the stored one. */
+  bots: StoredBot;
+  memberships: Membership;
+  /** Marks a bot as joined only if it is still joining: the homeserver may have reported a kick since. */
+  joins: Pick<Membership, 'botId' | 'roomId'>;
+  invocations: Invocation & InvocationState;
+  outcomes: { readonly id: string } & InvocationState;
+  steps: Step;
+  keys: KeyedEvents;
+  jobs: Job;
+  /** Conflicts unless this replica still holds the lane. */
+  progress: Progress;
+}
+
+/** Writes that are committed together or not at all. Every part of the gateway describes its effects this way. */
+export type Changes = { readonly [Part in keyof Rows]?: readonly Rows[Part][] };
+
+export function mergeChanges(all: readonly Changes[]): Changes {
+  const merged: Record<string, unknown[]> = {};
+  for (const changes of all) {
+    for (const [part, rows] of Object.entries<readonly unknown[] | undefined>(changes)) {
+      for (const row of rows ?? []) (merged[part] ??= []).push(row);
+    }
+  }
+  return merged;
+}
+
+export function isEmpty(changes: Changes): boolean {
+  return Object.values<readonly unknown[] | undefined>(changes).every((rows) => !rows?.length);
+}
+
+/** Thrown by a commit whose premise no longer holds. Nothing was written: read again and decide again. */
+export class Conflict extends Error {
+  constructor() {
+    super('Another writer got there first.');
+  }
+}
+
+const CONFLICT_TRIES = 20;
+
+/** Repeats a read-decide-commit sequence until no other writer interferes. */
+export async function retryOnConflict<T>(attempt: () => Promise<T>): Promise<T> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (!(error instanceof Conflict) || tries === CONFLICT_TRIES) throw error;
+      await new Promise((resolve) => setTimeout(resolve, Math.random() * 5 * tries));
+    }
+  }
+}
+
+export type Commit = (changes: Changes) => Promise<void>;

@@ -1,0 +1,53 @@
+import { asObject, asString, isObject, nestsDeeperThan, type JsonObject } from '../support/json.ts';
+import { LIMITS } from '../support/limits.ts';
+import { looksLikeId } from './identifiers.ts';
+
+/** A room event whose envelope has been checked. Its content can still be anything. */
+export interface RoomEvent {
+  readonly event_id: string;
+  readonly room_id: string;
+  readonly sender: string;
+  readonly type: string;
+  readonly state_key?: string;
+  readonly origin_server_ts: number;
+  readonly content: JsonObject;
+}
+
+export function readEvent(raw: unknown): RoomEvent | undefined {
+  const { event_id, room_id, sender, type, state_key, origin_server_ts, content } = asObject(raw);
+  if (!looksLikeId('$', event_id) || !looksLikeId('!', room_id) || !looksLikeId('@', sender))
+    return undefined;
+  if (typeof type !== 'string' || !isObject(content) || nestsDeeperThan(content, LIMITS.jsonLevels)) {
+    return undefined;
+  }
+  return {
+    event_id,
+    room_id,
+    sender,
+    type,
+    state_key: asString(state_key),
+    origin_server_ts: typeof origin_server_ts === 'number' ? origin_server_ts : Date.now(),
+    content,
+  };
+}
+
+export interface Relations {
+  readonly threadId: string | null;
+  /** Only a deliberate reply: not the pointer that a thread carries for clients without threads. */
+  readonly replyTo: string | null;
+  readonly edits: string | null;
+}
+
+export function relationsOf(content: JsonObject): Relations {
+  const relation = asObject(content['m.relates_to']);
+  const idOf = (value: unknown): string | null => (looksLikeId('$', value) ? value : null);
+  const target = (type: string): string | null =>
+    relation.rel_type === type ? idOf(relation.event_id) : null;
+  const threadId = target('m.thread');
+  const isFallback = threadId !== null && relation.is_falling_back === true;
+  return {
+    threadId,
+    replyTo: isFallback ? null : idOf(asObject(relation['m.in_reply_to']).event_id),
+    edits: target('m.replace'),
+  };
+}

@@ -1,0 +1,59 @@
+// The grammars of the Matrix specification's appendix. Only the shape is checked, never existence.
+
+const MAX_BYTES = 255;
+const SERVER_NAME = /^(?:\[[\da-f:.]{2,45}\]|[\da-z.-]{1,255})(?::\d{1,5})?$/i;
+// From room version 3 (events) and 12 (rooms), an ID is a hash and names no server.
+const HASH = /^[\w+/-]{43}$/;
+
+export function isServerName(text: string): boolean {
+  return SERVER_NAME.test(text);
+}
+
+export function serverOf(id: string): string {
+  return id.slice(id.indexOf(':') + 1);
+}
+
+/** Historical user IDs, like aliases, may hold any character but a colon and NUL before the server. */
+function isQualified(sigil: string, text: string): boolean {
+  return (
+    text.startsWith(sigil) &&
+    text.includes(':') &&
+    Buffer.byteLength(text) <= MAX_BYTES &&
+    !text.includes('\0') &&
+    text.isWellFormed() &&
+    isServerName(serverOf(text))
+  );
+}
+
+function isOpaque(sigil: string, text: string): boolean {
+  return (
+    text.startsWith(sigil) && (HASH.test(text.slice(1)) || (text[1] !== ':' && isQualified(sigil, text)))
+  );
+}
+
+export function isUserId(text: string): boolean {
+  return isQualified('@', text);
+}
+
+export function isRoomAlias(text: string): boolean {
+  return text[1] !== ':' && isQualified('#', text);
+}
+
+export function isRoomId(text: string): boolean {
+  return isOpaque('!', text);
+}
+
+export function isEventId(text: string): boolean {
+  return isOpaque('$', text);
+}
+
+/** The lenient check, for IDs that a homeserver has issued and that only need to be safe to store and pass back. */
+export function looksLikeId(sigil: '@' | '!' | '#' | '$', value: unknown): value is string {
+  return (
+    typeof value === 'string' &&
+    value.length > 1 &&
+    value.startsWith(sigil) &&
+    !value.includes('\0') &&
+    Buffer.byteLength(value) <= MAX_BYTES
+  );
+}

@@ -1,0 +1,45 @@
+import type { JsonObject } from '../support/json.ts';
+
+/** The message that set some work off, and so the place where its answer belongs. */
+export interface Trigger {
+  readonly sender: string;
+  readonly eventId: string;
+  readonly threadId: string | null;
+  readonly replyTo: string | null;
+}
+
+export type WebhookType = 'command.invoked';
+
+/** One thing that a backend is told. Its ID is the `webhook-id` of every try. */
+export interface Invocation {
+  readonly id: string;
+  readonly type: WebhookType;
+  readonly botId: string;
+  readonly roomId: string;
+  readonly trigger: Trigger;
+  /** The fields that this type adds to the webhook's `data`, such as `command` and `arguments`. */
+  readonly data: JsonObject;
+  readonly createdAt: string;
+}
+
+export const INVOCATION_STATUSES = [
+  'pending',
+  'succeeded',
+  'accepted',
+  'failed',
+  'expired',
+  'rejected',
+] as const;
+export type InvocationStatus = (typeof INVOCATION_STATUSES)[number];
+
+export interface InvocationState {
+  readonly status: InvocationStatus;
+  readonly error?: string;
+}
+
+/** One try at the backend, or one action carried out in the room. */
+export interface Step {
+  readonly invocationId: string;
+  readonly kind: 'try' | 'send';
+  readonly detail: JsonObject;
+}

@@ -1,0 +1,92 @@
+import { newId } from '../support/ids.ts';
+import type { JsonObject } from '../support/json.ts';
+import type { Invocation, Trigger } from './invocation.ts';
+
+// Jobs are stored as JSON and outlive an upgrade: add to these shapes, but never change them.
+
+/** An event that an action points at: by its ID, or by the `key` that an earlier action gave it. */
+export type Target = { readonly eventId: string } | { readonly key: string };
+
+export interface CallTask {
+  readonly kind: 'call';
+  readonly invocation: Invocation;
+  /** A call that is still waiting at this time, in ms since the epoch, is recorded as expired. */
+  readonly expiresAt: number;
+}
+
+export type SendTask =
+  | {
+      readonly kind: 'event';
+      readonly type: string;
+      readonly content: JsonObject;
+      readonly key?: string;
+      /** Which piece of a split message this is, from 0. */
+      readonly part?: number;
+      readonly warning?: string;
+    }
+  | { readonly kind: 'state'; readonly type: string; readonly stateKey: string; readonly content: JsonObject }
+  | {
+      readonly kind: 'edit';
+      readonly target: Target;
+      readonly content: JsonObject;
+      /** Where a piece goes if the new text needs more pieces than the old. */
+      readonly relation: JsonObject;
+      readonly part: number;
+      readonly parts: number;
+      readonly warning?: string;
+    }
+  | { readonly kind: 'redact'; readonly target: Target; readonly reason?: string }
+  | { readonly kind: 'react'; readonly target: Target; readonly emoji: string; readonly key?: string }
+  | {
+      readonly kind: 'file';
+      readonly name: string;
+      readonly mimetype: string;
+      readonly base64: string;
+      readonly content: JsonObject;
+      readonly key?: string;
+    }
+  | { readonly kind: 'typing' }
+  | { readonly kind: 'read'; readonly eventId: string };
+
+export type AccountTask =
+  | { readonly kind: 'profile' }
+  | { readonly kind: 'join'; readonly via: readonly string[]; readonly predecessor?: string }
+  | { readonly kind: 'leave'; readonly reason?: string };
+
+export type Task = CallTask | SendTask | AccountTask;
+
+/** Which bot acts, where, and in answer to what. */
+export interface Origin {
+  readonly botId: string;
+  readonly userId: string;
+  /** Empty for work that concerns no room. */
+  readonly roomId: string;
+  readonly trigger?: Trigger;
+  readonly invocationId?: string;
+}
+
+export interface Job<T extends Task = Task> extends Origin {
+  /** Also the Matrix transaction ID of what the job sends, which makes a repeated try harmless. */
+  readonly id: string;
+  readonly task: T;
+}
+
+export function newJob(origin: Origin, task: Task): Job {
+  const { botId, userId, roomId, trigger, invocationId } = origin;
+  return { id: newId('job'), botId, userId, roomId, trigger, invocationId, task };
+}
+
+/** Jobs in one lane run one at a time, in order. Calls have their own, so a slow backend holds up no send. */
+export function laneOf(job: Job): string {
+  return `${job.task.kind === 'call' ? 'calls' : 'outbox'} ${job.botId} ${job.roomId}`;
+}
+
+/** The fields that every log line about a job carries. */
+export function logFields(origin: Origin): JsonObject {
+  return {
+    bot: origin.botId,
+    room: origin.roomId || undefined,
+    event: origin.trigger?.eventId,
+    invocation: origin.invocationId,
+  };
+}

@@ -1,0 +1,43 @@
+export type JsonObject = Record<string, unknown>;
+
+export function isObject(value: unknown): value is JsonObject {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** The value if it is an object, else an empty one: for reading JSON of unknown shape. */
+export function asObject(value: unknown): JsonObject {
+  return isObject(value) ? value : {};
+}
+
+export function asString(value: unknown): string | undefined {
+  return typeof value === 'string' ? value : undefined;
+}
+
+export function asArray(value: unknown): unknown[] {
+  return Array.isArray(value) ? value : [];
+}
+
+// An escaped backslash and a whole surrogate pair are matched only so that they are stepped over.
+const UNSTORABLE = /(\\\\|\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2})|\\u(?:0000|d[89a-f][\da-f]{2})/gi;
+
+/** Postgres refuses NUL and Synapse refuses half a surrogate pair, so both become U+FFFD. */
+function replaceUnstorable(json: string): string {
+  return json.includes('\\u') ? json.replace(UNSTORABLE, (_, kept?: string) => kept ?? '\\ufffd') : json;
+}
+
+export function parseJson(text: string): unknown {
+  return JSON.parse(replaceUnstorable(text.replace(/^\ufeff/, '')));
+}
+
+export function toJson(value: unknown): string {
+  return replaceUnstorable(JSON.stringify(value));
+}
+
+export function jsonBytes(value: unknown): number {
+  return Buffer.byteLength(JSON.stringify(value));
+}
+
+export function nestsDeeperThan(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((child) => nestsDeeperThan(child, levels - 1));
+}

@@ -1,0 +1,22 @@
+const MB = 1024 * 1024;
+const HOUR_MS = 3_600_000;
+
+/** The limits that docs/limits.md promises. */
+export const LIMITS = {
+  transactionBytes: 32 * MB,
+  manifestBytes: MB,
+  commands: 500,
+  commandLevels: 8,
+  answerBytes: 16 * MB,
+  actions: 50,
+  jsonLevels: 64,
+  commandAgeMs: HOUR_MS,
+  webhookRetryMs: 120_000,
+  callbackMs: 24 * HOUR_MS,
+  // Synapse remembers a send's transaction ID for a day; a later try could double the event.
+  sendRetryMs: 23 * HOUR_MS,
+} as const;
+
+export function describeBytes(bytes: number): string {
+  return bytes >= MB ? `${bytes / MB} MB` : `${Math.round(bytes / 1024)} kB`;
+}

@@ -1,0 +1,44 @@
+export interface Issue {
+  readonly path: string;
+  readonly message: string;
+}
+
+/** An expected failure, worded for whoever caused it: an HTTP error response, or a message on the command line. */
+export class Refusal extends Error {
+  constructor(
+    readonly status: number,
+    readonly errcode: string,
+    message: string,
+    readonly issues: readonly Issue[] = [],
+  ) {
+    super(message);
+  }
+
+  static invalid(message: string, issues: readonly Issue[] = []): Refusal {
+    return new Refusal(400, 'M_INVALID_PARAM', message, issues);
+  }
+
+  static notFound(message: string): Refusal {
+    return new Refusal(404, 'M_NOT_FOUND', message);
+  }
+
+  static conflict(message: string): Refusal {
+    return new Refusal(409, 'BOTGATE_CONFLICT', message);
+  }
+
+  /** The same refusal, with the file or setting that it concerns in front. */
+  at(place: string): Refusal {
+    return new Refusal(this.status, this.errcode, `${place}: ${this.message}`, this.issues);
+  }
+}
+
+/** Any error as text; a refusal's issues follow it, each after `separator`. */
+export function explain(error: unknown, separator = ' '): string {
+  if (error instanceof Refusal) {
+    const issues = error.issues.map(({ path, message }) => (path ? `${path}: ${message}` : message));
+    return [error.message, ...issues].join(separator);
+  }
+  // Node reports a failed connection to a host with several addresses as an AggregateError with no message.
+  if (error instanceof AggregateError && !error.message) return explain(error.errors[0]);
+  return error instanceof Error ? error.message : String(error);
+}

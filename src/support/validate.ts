@@ -1,0 +1,41 @@
+import { z } from 'zod';
+import { nestsDeeperThan } from './json.ts';
+import { LIMITS } from './limits.ts';
+import { Refusal, type Issue } from './refusal.ts';
+
+export type Path = readonly PropertyKey[];
+
+export function issueAt(path: Path, message: string): Issue {
+  return { path: z.core.toDotPath(path), message };
+}
+
+function toIssues(issue: z.core.$ZodIssue, prefix: Path): Issue[] {
+  const path = [...prefix, ...issue.path];
+  if (issue.code === 'unrecognized_keys') {
+    return issue.keys.map((key) => issueAt([...path, key], 'unknown key'));
+  }
+  if (issue.code === 'invalid_union') {
+    // If just one alternative is of the right type, its faults say more than "none fits".
+    const near = issue.errors.filter((all) => !all.some((i) => i.code === 'invalid_type' && !i.path.length));
+    if (near.length === 1) return near.flat().flatMap((inner) => toIssues(inner, path));
+  }
+  if (issue.code === 'invalid_key') return issue.issues.flatMap((inner) => toIssues(inner, path));
+  return [issueAt(path, issue.message.replace(/^Invalid (input|option|string): /, ''))];
+}
+
+function wordMissing(issue: z.core.$ZodRawIssue): string | undefined {
+  return issue.code === 'invalid_type' && issue.input === undefined ? 'is required' : undefined;
+}
+
+/** Parses `value`, or throws a refusal about `what` that lists the path of each fault. */
+export function validate<T>(schema: z.ZodType<T>, value: unknown, what: string): T {
+  if (nestsDeeperThan(value, LIMITS.jsonLevels)) {
+    throw Refusal.invalid(`${what} is nested deeper than the limit of ${LIMITS.jsonLevels} levels.`);
+  }
+  const result = schema.safeParse(value, { error: wordMissing });
+  if (result.success) return result.data;
+  throw Refusal.invalid(
+    `${what} is not valid.`,
+    result.error.issues.flatMap((issue) => toIssues(issue, [])),
+  );
+}
