@@ -1,0 +1,7 @@
+import type { Migration } from 'kysely';
+import * as initial from './0001-initial.ts';
+
+/** Append only: a released migration is never edited. */
+export const migrations: Record<string, Migration> = {
+  '0001-initial': initial,
+};

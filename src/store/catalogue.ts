@@ -1,0 +1,66 @@
+import { sql } from 'kysely';
+import type { Changes, Membership, StoredBot } from '../model/changes.ts';
+import type { Database } from './database.ts';
+import { lastOfEach, records, type Fragment } from './fragments.ts';
+
+export interface CatalogueUpdate {
+  readonly generation: number;
+  readonly bots: readonly StoredBot[];
+  readonly memberships: readonly Membership[];
+}
+
+/** Everything that changed after a generation, from one snapshot. */
+export function readCatalogue(db: Database, after: number): Promise<CatalogueUpdate> {
+  return db.one(sql<CatalogueUpdate>`
+    select generation,
+      (select coalesce(json_agg(b), '[]') from (
+        select id, user_id as "userId", revision, manifest, secrets, deleted,
+          created_at as "createdAt", updated_at as "updatedAt"
+        from bots where generation > ${after}) b) as bots,
+      (select coalesce(json_agg(m), '[]') from (
+        select bot_id as "botId", room_id as "roomId", status, predecessor
+        from memberships where generation > ${after}) m) as memberships
+    from gateway`);
+}
+
+function writeBots(bots: readonly StoredBot[]): Fragment {
+  const columns = `id text, "userId" text, revision int, manifest json, secrets text, deleted boolean,
+    "createdAt" timestamptz, "updatedAt" timestamptz`;
+  return {
+    writes: sql`
+      saved_bots as (
+        insert into bots (id, user_id, revision, manifest, secrets, deleted, created_at, updated_at, generation)
+        select r.*, generation from ${records(bots, columns)}, next_generation
+        on conflict (id) do update set
+          user_id = excluded.user_id, revision = excluded.revision, manifest = excluded.manifest,
+          secrets = excluded.secrets, deleted = excluded.deleted, generation = excluded.generation,
+          created_at = excluded.created_at, updated_at = excluded.updated_at
+        where bots.revision = excluded.revision - 1
+        returning id, deleted),
+      revoked_tokens as (
+        delete from bot_tokens where bot_id in (select id from saved_bots where deleted))`,
+    premise: sql`(select count(*) from saved_bots) = ${bots.length}`,
+  };
+}
+
+export function writeCatalogue({ bots = [], memberships = [], joins = [] }: Changes): Fragment[] {
+  if (bots.length + memberships.length + joins.length === 0) return [];
+  const keyOf = (row: Pick<Membership, 'botId' | 'roomId'>): string => `${row.botId} ${row.roomId}`;
+  const reported = new Set(memberships.map(keyOf));
+  const unreported = joins.filter((join) => !reported.has(keyOf(join)));
+  const writes = sql`
+    next_generation as (update gateway set generation = generation + 1 returning generation),
+    saved_memberships as (
+      insert into memberships (bot_id, room_id, status, predecessor, generation)
+      select r.*, generation
+      from ${records(lastOfEach(memberships, keyOf), '"botId" text, "roomId" text, status text, predecessor text')},
+        next_generation
+      on conflict (bot_id, room_id) do update set
+        status = excluded.status, predecessor = excluded.predecessor, generation = excluded.generation,
+        updated_at = now()),
+    finished_joins as (
+      update memberships set status = 'joined', generation = next_generation.generation, updated_at = now()
+      from ${records(unreported, '"botId" text, "roomId" text')}, next_generation
+      where bot_id = "botId" and room_id = "roomId" and status = 'joining')`;
+  return [{ writes }, ...(bots.length > 0 ? [writeBots(bots)] : [])];
+}

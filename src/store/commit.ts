@@ -1,0 +1,57 @@
+import { sql } from 'kysely';
+import pg from 'pg';
+import { Conflict, type Changes } from '../model/changes.ts';
+import { writeCatalogue } from './catalogue.ts';
+import type { Database } from './database.ts';
+import { writeOnce } from './facts.ts';
+import { writeInvocations } from './invocations.ts';
+import { writeKeys } from './keys.ts';
+import { writeLanes, type LaneState, type Lease } from './lanes.ts';
+
+export interface Receipt {
+  readonly lanes: readonly LaneState[];
+  /** The catalogue's generation, including this commit. */
+  readonly generation: number;
+}
+
+const PREMISE_FAILED = 'BG409';
+const UNIQUE_VIOLATION = '23505';
+const DEADLOCK = '40P01';
+const RACE_TRIES = 10;
+
+/**
+ * Commits changes as one statement. That is one round trip, and no lock outlasts it: a replica that
+ * freezes cannot stall the others.
+ */
+export async function commitChanges(db: Database, changes: Changes, lease: Lease): Promise<Receipt> {
+  const catalogue = writeCatalogue(changes);
+  const fragments = [
+    ...catalogue,
+    ...writeOnce(changes),
+    ...writeInvocations(changes),
+    ...writeKeys(changes),
+    writeLanes(changes, lease),
+  ];
+  const statement = sql<Receipt>`
+    with ${sql.join(fragments.map(({ writes }) => writes))}
+    select require_premise(${sql.join(
+      fragments.flatMap(({ premise }) => premise ?? []),
+      sql` and `,
+    )}),
+      (select coalesce(json_agg(l), '[]') from (select id, head, tail, owner from next_lanes) l) as lanes,
+      (select generation from ${sql.table(catalogue.length > 0 ? 'next_generation' : 'gateway')}) as generation`;
+
+  for (let tries = 1; ; tries++) {
+    try {
+      return await db.one(statement);
+    } catch (error) {
+      if (!(error instanceof pg.DatabaseError)) throw error;
+      // Two replicas created the same lane or locked rows crosswise. The loser only has to repeat itself.
+      const raced = error.code === DEADLOCK || error.table === 'lanes' || error.table === 'jobs';
+      if (raced && tries < RACE_TRIES) continue;
+      throw raced || error.code === PREMISE_FAILED || error.code === UNIQUE_VIOLATION
+        ? new Conflict()
+        : error;
+    }
+  }
+}
