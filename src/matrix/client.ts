@@ -1,0 +1,155 @@
+import { asObject, asString, type JsonObject } from '../support/json.ts';
+import type { Intent } from './bridge.ts';
+import { HomeserverError } from './transport.ts';
+
+// Synapse keeps a send's transaction ID in its database, and so across restarts, only if the send has a device.
+const DEVICE_ID = 'BOTGATE';
+const TYPING_MS = 30_000;
+
+export interface Profile {
+  readonly displayName?: string;
+  readonly avatarUrl?: string;
+}
+
+/** A path of the client API, with each value escaped. */
+function v3(parts: TemplateStringsArray, ...values: string[]): string {
+  return `/_matrix/client/v3${String.raw(parts, ...values.map(encodeURIComponent))}`;
+}
+
+function isRefusal(error: unknown): error is HomeserverError {
+  return error instanceof HomeserverError && !error.transient;
+}
+
+/** The homeserver as one bot user sees it. Every method is safe to repeat. */
+export class BotClient {
+  private registered = false;
+  private hasDevice = true;
+  private readonly typingIn = new Set<string>();
+
+  constructor(private readonly intent: Intent) {}
+
+  async register(): Promise<void> {
+    const { userId } = this.intent;
+    try {
+      await this.call('POST', v3`/register`, {
+        type: 'm.login.application_service',
+        username: userId.slice(1, userId.indexOf(':')),
+        inhibit_login: true,
+      });
+    } catch (error) {
+      if (!isRefusal(error) || error.errcode !== 'M_USER_IN_USE') throw error;
+    }
+    this.registered = true;
+  }
+
+  /** Registers the user and makes its profile match. Only differences are written, as each is an event in every room. */
+  async provision({ displayName, avatarUrl }: Profile): Promise<void> {
+    if (!this.registered) await this.register();
+    const current = asObject(await this.find(v3`/profile/${this.intent.userId}`));
+    if (displayName !== undefined && displayName !== current.displayname)
+      await this.intent.setDisplayName(displayName);
+    if ((avatarUrl ?? '') !== (current.avatar_url ?? '')) await this.intent.setAvatarUrl(avatarUrl ?? '');
+  }
+
+  async join(roomIdOrAlias: string, via: readonly string[]): Promise<string> {
+    // `via` replaced `server_name` in Matrix 1.12.
+    const answer = await this.request('POST', v3`/join/${roomIdOrAlias}`, {}, { via, server_name: via });
+    return String(asObject(answer).room_id);
+  }
+
+  async leave(roomId: string, reason?: string): Promise<void> {
+    await this.request('POST', v3`/rooms/${roomId}/leave`, { reason });
+  }
+
+  async send(roomId: string, type: string, content: JsonObject, txnId: string): Promise<string> {
+    const eventId = await this.putEvent(v3`/rooms/${roomId}/send/${type}/${txnId}`, content);
+    // Homeservers leave it to the client to stop typing. If that fails, the notice times out by itself.
+    if (this.typingIn.has(roomId)) await this.setTyping(roomId, false).catch(() => undefined);
+    return eventId;
+  }
+
+  redact(roomId: string, eventId: string, reason: string | undefined, txnId: string): Promise<string> {
+    return this.putEvent(v3`/rooms/${roomId}/redact/${eventId}/${txnId}`, { reason });
+  }
+
+  async sendState(roomId: string, type: string, stateKey: string, content: JsonObject): Promise<string> {
+    return String(
+      asObject(await this.request('PUT', v3`/rooms/${roomId}/state/${type}/${stateKey}`, content)).event_id,
+    );
+  }
+
+  /** The content of a state event, if there is one. */
+  async stateContent(roomId: string, type: string, stateKey = ''): Promise<JsonObject> {
+    return asObject(await this.find(v3`/rooms/${roomId}/state/${type}/${stateKey}`));
+  }
+
+  async setTyping(roomId: string, typing: boolean): Promise<void> {
+    if (typing) this.typingIn.add(roomId);
+    else this.typingIn.delete(roomId);
+    await this.request('PUT', v3`/rooms/${roomId}/typing/${this.intent.userId}`, {
+      typing,
+      timeout: TYPING_MS,
+    });
+  }
+
+  markRead(roomId: string, eventId: string): Promise<void> {
+    return this.intent.sendReadReceipt(roomId, eventId);
+  }
+
+  upload(data: Buffer, mimetype: string, name: string): Promise<string> {
+    return this.asRegistered(() => this.intent.uploadContent(data, { type: mimetype, name }));
+  }
+
+  private async putEvent(path: string, body: JsonObject): Promise<string> {
+    const put = async (): Promise<string> => {
+      const answer = await this.request('PUT', path, body, this.hasDevice ? { device_id: DEVICE_ID } : {});
+      return asString(asObject(answer).event_id) ?? '';
+    };
+    try {
+      return await put();
+    } catch (error) {
+      if (!isRefusal(error) || !/M_UNKNOWN_DEVICE$|^M_EXCLUSIVE$/.test(error.errcode ?? '')) throw error;
+      await this.createDevice();
+      return put();
+    }
+  }
+
+  private async createDevice(): Promise<void> {
+    try {
+      await this.request('PUT', v3`/devices/${DEVICE_ID}`, { display_name: 'Botgate' });
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      // Homeservers before Matrix 1.17 let no appservice create a device.
+      this.hasDevice = false;
+    }
+  }
+
+  private async find(path: string): Promise<unknown> {
+    try {
+      return await this.request('GET', path);
+    } catch (error) {
+      if (isRefusal(error) && error.status === 404) return undefined;
+      throw error;
+    }
+  }
+
+  private request(method: string, path: string, body?: JsonObject, query?: JsonObject): Promise<unknown> {
+    return this.asRegistered(() => this.call(method, path, body, query));
+  }
+
+  /** Registers only once a request is forbidden, so that a start with many bots costs the homeserver nothing. */
+  private async asRegistered<T>(request: () => Promise<T>): Promise<T> {
+    const wasRegistered = this.registered;
+    try {
+      return await request();
+    } catch (error) {
+      if (wasRegistered || !isRefusal(error) || error.status !== 403) throw error;
+      await this.register();
+      return request();
+    }
+  }
+
+  private call(method: string, path: string, body?: JsonObject, query?: JsonObject): Promise<unknown> {
+    return this.intent.matrixClient.doRequest(method, path, { ...query }, body);
+  }
+}
