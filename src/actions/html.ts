@@ -1,0 +1,86 @@
+import { isTag, isText, type ChildNode, type Element } from 'domhandler';
+import { parseDocument } from 'htmlparser2';
+import MarkdownIt from 'markdown-it';
+import sanitizeHtml from 'sanitize-html';
+
+const BLOCKS =
+  'h1 h2 h3 h4 h5 h6 blockquote p ul ol li hr div table thead tbody tr caption pre details summary'.split(
+    ' ',
+  );
+const INLINES = 'a b i u s del em strong sup sub code br span img th td'.split(' ');
+const LONGEST_ATTRIBUTE = 4000;
+
+/** The tags and attributes that the Matrix specification suggests clients allow. */
+const MATRIX_HTML: sanitizeHtml.IOptions = {
+  allowedTags: [...BLOCKS, ...INLINES],
+  allowedAttributes: {
+    a: ['href'],
+    span: ['data-mx-bg-color', 'data-mx-color', 'data-mx-spoiler', 'data-mx-maths'],
+    div: ['data-mx-maths'],
+    img: ['src', 'alt', 'title', 'width', 'height'],
+    ol: ['start'],
+  },
+  allowedClasses: { code: ['language-*'] },
+  allowedSchemes: ['https', 'http', 'ftp', 'mailto', 'magnet', 'matrix'],
+  allowedSchemesByTag: { img: ['mxc'] },
+  allowProtocolRelative: false,
+  nestingLimit: 40,
+  transformTags: {
+    '*': (tagName, attribs) => {
+      const kept = Object.entries(attribs).filter(([, value]) => value.length <= LONGEST_ATTRIBUTE);
+      return { tagName, attribs: Object.fromEntries(kept) };
+    },
+    // Clients load only mxc:// images; any other stays reachable as a link.
+    img: (tagName, attribs) =>
+      attribs.src?.startsWith('mxc://')
+        ? { tagName, attribs }
+        : { tagName: 'a', attribs: { href: attribs.src ?? '' }, text: attribs.alt || 'image' },
+  },
+};
+
+const markdown = new MarkdownIt({ html: false, breaks: true });
+
+export function sanitize(html: string): string {
+  return sanitizeHtml(html, MATRIX_HTML);
+}
+
+/** HTML within Markdown stays text. A lone paragraph loses its wrapper, as in clients' own messages. */
+export function renderMarkdown(source: string): string {
+  const html = sanitize(markdown.render(source)).trim();
+  return html.startsWith('<p>') && html.indexOf('</p>') === html.length - 4 ? html.slice(3, -4) : html;
+}
+
+export function escapeHtml(text: string): string {
+  return markdown.utils.escapeHtml(text);
+}
+
+// Stands for "a line ends here" until the end, so that nested blocks do not pile up empty lines.
+const BREAK = '\0';
+
+function childrenText({ name, attribs, children }: Element): string {
+  let number = Number(attribs.start) || 1;
+  const bulletFor = (child: ChildNode): string =>
+    name === 'ol' && isTag(child) && child.name === 'li' ? `${number++}. ` : '- ';
+  return children.map((child) => textOf(child, bulletFor(child))).join('');
+}
+
+function textOf(node: ChildNode, bullet = '- '): string {
+  if (isText(node)) return node.data;
+  if (!isTag(node)) return '';
+  const inner = childrenText(node);
+  const { href, alt } = node.attribs;
+  if (node.name === 'br') return '\n';
+  if (node.name === 'img') return alt ?? '';
+  if (node.name === 'td' || node.name === 'th') return `${inner}\t`;
+  if (node.name === 'li') return `${BREAK}${bullet}${inner.replace(/^[\0\n]+/, '')}${BREAK}`;
+  if (href && href !== inner && !href.startsWith('https://matrix.to/')) return `${inner} (${href})`;
+  return BLOCKS.includes(node.name) ? `${BREAK}${inner}${BREAK}` : inner;
+}
+
+/** The plain `body` for sanitised HTML. */
+export function htmlToText(html: string): string {
+  const text = parseDocument(html)
+    .children.map((node) => textOf(node))
+    .join('');
+  return text.replace(/[\0\n]+/g, (run) => (run.includes(BREAK) ? '\n' : run)).trim();
+}

@@ -1,0 +1,50 @@
+import type { Trigger } from '../model/invocation.ts';
+import { jsonBytes, type JsonObject } from '../support/json.ts';
+import { abbreviate } from '../support/text.ts';
+
+const FALLBACK_BYTES = 2000;
+
+/** The `m.relates_to` that places a message: as a reply or not, and in a thread or not. */
+export function placement(
+  trigger: Trigger | undefined,
+  isReply: boolean,
+  thread?: boolean | string,
+): JsonObject {
+  const followed =
+    thread === false ? undefined : (trigger?.threadId ?? (thread ? trigger?.eventId : undefined));
+  const root = typeof thread === 'string' ? thread : followed;
+  if (!root)
+    return isReply && trigger ? { 'm.relates_to': { 'm.in_reply_to': { event_id: trigger.eventId } } } : {};
+  const answered = trigger && (trigger.threadId ?? trigger.eventId) === root ? trigger.eventId : undefined;
+  return {
+    'm.relates_to': {
+      rel_type: 'm.thread',
+      event_id: root,
+      is_falling_back: !(isReply && answered),
+      'm.in_reply_to': { event_id: answered ?? root },
+    },
+  };
+}
+
+/** An edit of `eventId`. Only the fallback for clients without edits is ever shortened. */
+export function replacement(eventId: string, content: JsonObject): JsonObject {
+  const { msgtype, body, format, formatted_body: html } = content;
+  const fallback =
+    jsonBytes([body, html]) > FALLBACK_BYTES
+      ? { body: `* ${abbreviate(String(body), FALLBACK_BYTES / 6)}` }
+      : {
+          body: `* ${String(body)}`,
+          ...(typeof html === 'string' && { format, formatted_body: `* ${html}` }),
+        };
+  return {
+    msgtype,
+    ...fallback,
+    'm.mentions': content['m.mentions'],
+    'm.new_content': content,
+    'm.relates_to': { rel_type: 'm.replace', event_id: eventId },
+  };
+}
+
+export function annotation(eventId: string, key: string): JsonObject {
+  return { 'm.relates_to': { rel_type: 'm.annotation', event_id: eventId, key } };
+}
