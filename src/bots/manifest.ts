@@ -1,0 +1,58 @@
+import { z } from 'zod';
+import { commandSchema } from '../commands/schema.ts';
+
+export const botIdSchema = z
+  .string()
+  .regex(
+    /^[a-z0-9][a-z0-9._-]{0,63}$/,
+    'must be up to 64 lower-case letters, digits, dots, dashes or underscores',
+  );
+
+const userGlob = z.string().max(255).regex(/^[@*]/, 'must be a user ID or a glob such as "@*:example.org"');
+
+export const webhookSecretSchema = z
+  .string({
+    error: ({ input }) =>
+      input instanceof Object ? 'must be text: {env: NAME} works only in files' : undefined,
+  })
+  .refine((secret) => {
+    const key = Buffer.from(secret.slice('whsec_'.length), 'base64');
+    return secret === `whsec_${key.toString('base64')}` && key.length >= 24 && key.length <= 64;
+  }, 'must be whsec_ followed by 24 to 64 bytes in base64');
+
+const webhookUrl = z
+  .url({ protocol: /^https?$/, error: 'must be an http or https URL', abort: true })
+  .max(2000)
+  .refine((url) => !new URL(url).username && !new URL(url).password, 'must not hold a user name or password');
+
+export const manifestSchema = z.strictObject({
+  id: botIdSchema,
+  localpart: z
+    .string()
+    .max(128)
+    .regex(/^[a-z0-9._=/+-]+$/, 'may hold only a-z, 0-9 and . _ = - / +')
+    .optional(),
+  display_name: z.string().min(1).max(255).optional(),
+  avatar_url: z
+    .string()
+    .max(1000)
+    .regex(/^mxc:\/\/[^/\s]+\/[\w-]+$/, 'must be an mxc:// URI')
+    .optional(),
+  enabled: z.boolean().default(true),
+  sigil: z
+    .string()
+    .regex(/^[^\s"“”„]{1,16}$/, 'must be 1 to 16 characters, with no spaces or quotes')
+    .default('!'),
+  invites: z.strictObject({ allow: z.array(userGlob) }).optional(),
+  ignore: z.array(userGlob).default([]),
+  webhook: z
+    .strictObject({
+      url: webhookUrl,
+      secret: webhookSecretSchema.optional(),
+      timeout_ms: z.int().min(100).max(60_000).default(10_000),
+    })
+    .optional(),
+  commands: z.array(commandSchema).default([]),
+});
+
+export type Manifest = z.output<typeof manifestSchema>;

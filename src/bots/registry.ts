@@ -1,0 +1,163 @@
+import type { Homeserver } from '../matrix/homeserver.ts';
+import type { Registration } from '../matrix/registration.ts';
+import { retryOnConflict, type Commit, type StoredBot } from '../model/changes.ts';
+import { newJob } from '../model/jobs.ts';
+import { asObject, jsonBytes, type JsonObject } from '../support/json.ts';
+import { describeBytes, LIMITS } from '../support/limits.ts';
+import { Refusal } from '../support/refusal.ts';
+import type { Keyring } from '../support/secrets.ts';
+import { issueAt, validate } from '../support/validate.ts';
+import { compileBot, originIn, type Bot } from './bot.ts';
+import type { Catalogue } from './catalogue.ts';
+import { manifestSchema, type Manifest } from './manifest.ts';
+import { generateSecret, openSecrets, rotated, sealSecrets } from './secrets.ts';
+
+export interface RegistryParts {
+  readonly catalogue: Catalogue;
+  readonly commit: Commit;
+  readonly homeserver: Homeserver;
+  readonly keyring: Keyring;
+  readonly registration: Registration;
+  readonly userPrefix: string;
+  readonly serverName: string;
+}
+
+export interface Saved {
+  readonly bot: Bot;
+  readonly change: 'created' | 'updated' | 'unchanged';
+  /** Set only by the save that generated it. */
+  readonly generatedSecret?: string;
+}
+
+/** Decides whether a write may go ahead on the bot's current revision, which is undefined if there is no bot. */
+export type Precondition = (revision: number | undefined) => void;
+
+function withoutSecret(manifest: JsonObject): JsonObject {
+  if (!manifest.webhook) return manifest;
+  const { secret, ...webhook } = asObject(manifest.webhook);
+  return { ...manifest, webhook };
+}
+
+export function nextRevision(stored: StoredBot, changes: Partial<StoredBot>): StoredBot {
+  return { ...stored, ...changes, revision: stored.revision + 1, updatedAt: new Date().toISOString() };
+}
+
+/** Creates, changes and deletes bots. Each change is live on every replica when its method returns. */
+export class Registry {
+  constructor(private readonly parts: RegistryParts) {}
+
+  /** The bot, or a 404. */
+  get(id: string): Bot {
+    const bot = this.live(id);
+    if (!bot) throw Refusal.notFound(`There is no bot ${JSON.stringify(id)}.`);
+    return bot;
+  }
+
+  /** Answers the homeserver's question whether a user exists, by creating it if it is a bot's. */
+  async claimUser(userId: string): Promise<boolean> {
+    await this.parts.catalogue.refresh();
+    if (this.parts.catalogue.findByUserId(userId)?.stored.deleted !== false) return false;
+    await this.parts.homeserver.as(userId).register();
+    return true;
+  }
+
+  async save(input: unknown, precondition?: Precondition): Promise<Saved> {
+    const manifest = validate(manifestSchema, input, 'The manifest');
+    if (jsonBytes(input) > LIMITS.manifestBytes) {
+      throw new Refusal(
+        413,
+        'M_TOO_LARGE',
+        `The manifest is larger than the limit of ${describeBytes(LIMITS.manifestBytes)}.`,
+      );
+    }
+    const { id } = manifest;
+    const { keyring, catalogue, commit } = this.parts;
+    return this.write(id, precondition, async () => {
+      const current = this.live(id);
+      const oldSecrets = openSecrets(keyring, current?.stored);
+      const given = manifest.webhook?.secret;
+      const generatedSecret =
+        manifest.webhook && !given && oldSecrets.length === 0 ? generateSecret() : undefined;
+      const newSecret = given === oldSecrets[0]?.secret ? generatedSecret : (given ?? generatedSecret);
+      const now = new Date().toISOString();
+      const stored: StoredBot = {
+        id,
+        userId: this.userIdFor(manifest, current),
+        revision: (catalogue.find(id)?.stored.revision ?? 0) + 1,
+        manifest: withoutSecret(asObject(input)),
+        secrets: newSecret
+          ? sealSecrets(keyring, id, [{ secret: newSecret }])
+          : (current?.stored.secrets ?? null),
+        deleted: false,
+        createdAt: current?.stored.createdAt ?? now,
+        updatedAt: now,
+      };
+      if (
+        current &&
+        !newSecret &&
+        JSON.stringify(stored.manifest) === JSON.stringify(current.stored.manifest)
+      ) {
+        return { bot: current, change: 'unchanged' };
+      }
+      const bot = compileBot(stored);
+      await commit({ bots: [stored], jobs: [newJob(originIn(bot, ''), { kind: 'profile' })] });
+      return { bot, change: current ? 'updated' : 'created', generatedSecret };
+    });
+  }
+
+  /** Forgets the manifest, secrets and tokens, and leaves every room. Matrix keeps the user for ever. */
+  remove(id: string, precondition?: Precondition): Promise<void> {
+    return this.write(id, precondition, () => {
+      const bot = this.get(id);
+      const rooms = this.parts.catalogue.roomsOf(id);
+      return this.parts.commit({
+        bots: [nextRevision(bot.stored, { manifest: { id }, secrets: null, deleted: true })],
+        memberships: rooms.map(({ roomId }) => ({ botId: id, roomId, status: 'left' })),
+        jobs: rooms.map(({ roomId }) => newJob(originIn(bot, roomId), { kind: 'leave' })),
+      });
+    });
+  }
+
+  rotateSecret(id: string, secret: string, overlapMs: number): Promise<void> {
+    const { keyring, commit } = this.parts;
+    return this.write(id, undefined, () => {
+      const { stored } = this.get(id);
+      const secrets = sealSecrets(keyring, id, rotated(openSecrets(keyring, stored), secret, overlapMs));
+      return commit({ bots: [nextRevision(stored, { secrets })] });
+    });
+  }
+
+  private write<T>(
+    id: string,
+    precondition: Precondition | undefined,
+    attempt: () => Promise<T>,
+  ): Promise<T> {
+    return retryOnConflict(async () => {
+      await this.parts.catalogue.refresh();
+      precondition?.(this.live(id)?.stored.revision);
+      return attempt();
+    });
+  }
+
+  private live(id: string): Bot | undefined {
+    const bot = this.parts.catalogue.find(id);
+    return bot?.stored.deleted ? undefined : bot;
+  }
+
+  private userIdFor({ id, localpart }: Manifest, current: Bot | undefined): string {
+    const { userPrefix, serverName, registration, catalogue } = this.parts;
+    const userId = `@${localpart ?? userPrefix + id}:${serverName}`;
+    const refuse = (message: string): Refusal =>
+      Refusal.invalid('The manifest is not valid.', [issueAt(['localpart'], message)]);
+    if (current) {
+      if (localpart === undefined || userId === current.userId) return current.userId;
+      throw refuse(
+        `cannot change, as the bot is ${current.userId} in its rooms; delete it and create it anew`,
+      );
+    }
+    if (!registration.owns(userId)) throw refuse(`${userId} is outside the registration's user namespace`);
+    const holder = catalogue.findByUserId(userId);
+    if (holder && !holder.stored.deleted) throw refuse(`${userId} already belongs to the bot ${holder.id}`);
+    return userId;
+  }
+}

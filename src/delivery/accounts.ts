@@ -1,0 +1,40 @@
+import { profileOf } from '../bots/bot.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
+import type { BotClient } from '../matrix/client.ts';
+import type { Changes } from '../model/changes.ts';
+import { newJob, type AccountTask, type Job } from '../model/jobs.ts';
+import { asObject } from '../support/json.ts';
+
+/** Carries out a job that concerns a bot's user: its profile, or its membership of a room. */
+export async function runAccountTask(
+  catalogue: Catalogue,
+  client: BotClient,
+  job: Job<AccountTask>,
+): Promise<Changes> {
+  const { botId, roomId, task } = job;
+  if (task.kind === 'leave') {
+    await client.leave(roomId, task.reason);
+    return {};
+  }
+
+  const bot = catalogue.findByUserId(job.userId);
+  if (!bot || bot.stored.deleted) return {};
+  // A join copies the profile into the room, so it must not overtake the profile's own job.
+  await client.provision(profileOf(bot));
+  if (task.kind === 'profile') return {};
+
+  await client.join(roomId, task.via);
+  if (task.predecessor) {
+    // A tombstone can point anywhere, and must not be a way around the invite list.
+    const { predecessor } = await client.stateContent(roomId, 'm.room.create');
+    if (asObject(predecessor).room_id !== task.predecessor) {
+      return {
+        memberships: [{ botId, roomId, status: 'left' }],
+        jobs: [
+          newJob(job, { kind: 'leave', reason: 'This room is not an upgrade of the one that pointed here.' }),
+        ],
+      };
+    }
+  }
+  return { joins: [{ botId, roomId }] };
+}

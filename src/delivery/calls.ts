@@ -1,0 +1,122 @@
+import { planActions } from '../actions/plan.ts';
+import { notice, readAnswer } from '../actions/schema.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
+import type { Changes } from '../model/changes.ts';
+import type { Invocation, InvocationStatus, Step } from '../model/invocation.ts';
+import { logFields, type CallTask, type Job } from '../model/jobs.ts';
+import type { History } from '../store/lanes.ts';
+import { backoffMs } from '../support/backoff.ts';
+import { parseJsonBody } from '../support/http.ts';
+import { LIMITS } from '../support/limits.ts';
+import type { Logger } from '../support/log.ts';
+import { explain, Refusal } from '../support/refusal.ts';
+import type { Keyring } from '../support/secrets.ts';
+import { abbreviate } from '../support/text.ts';
+import type { Outcome } from './outcome.ts';
+import type { CallFailure, CallResult, Webhook, WebhookClient } from './webhook-client.ts';
+
+export interface CallParts {
+  readonly catalogue: Catalogue;
+  readonly webhooks: WebhookClient;
+  readonly keyring: Keyring;
+  readonly publicUrl: string;
+  readonly log: Logger;
+}
+
+const FAILURE_NOTICE = 'Sorry, that did not work. Please try again later.';
+const ANSWER = "The backend's answer";
+
+function settled({ task }: Job<CallTask>, status: InvocationStatus, error?: string): Changes {
+  return { outcomes: [{ id: task.invocation.id, status, error }] };
+}
+
+/** The invocation is kept for replay, and the person hears only that it failed. */
+export function failCall(job: Job<CallTask>, error: string): Changes {
+  return { ...settled(job, 'failed', error), jobs: planActions(job, [notice(FAILURE_NOTICE)]) };
+}
+
+function readResult(job: Job<CallTask>, result: CallResult): Changes | CallFailure {
+  if (result.kind === 'failed') return result;
+  const { status, body } = result;
+  if (status === 202) return settled(job, 'accepted');
+  try {
+    if (status !== 200 && status !== 204)
+      throw Refusal.invalid(`The backend answered ${status}, not 200, 202 or 204.`);
+    const actions = body.trim() === '' ? [] : readAnswer(parseJsonBody(body, ANSWER), ANSWER);
+    return { ...settled(job, 'succeeded'), jobs: planActions(job, actions) };
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    return { kind: 'failed', error: abbreviate(explain(error), 2000), retryable: false };
+  }
+}
+
+/** How long to wait before the next try, or undefined if there is to be none. */
+function nextTryMs(failure: CallFailure, history: History): number | undefined {
+  const left = LIMITS.webhookRetryMs - history.failingForMs;
+  const asked = failure.retryAfterMs ?? 0;
+  if (!failure.retryable || left <= 0 || asked > left) return undefined;
+  return Math.max(asked, Math.min(backoffMs(history.failures), left));
+}
+
+/** Takes invocations to backends. */
+export class Calls {
+  constructor(private readonly parts: CallParts) {}
+
+  async run(job: Job<CallTask>, history: History): Promise<Outcome> {
+    const { catalogue, webhooks, log } = this.parts;
+    const { invocation, expiresAt } = job.task;
+    const bot = catalogue.find(job.botId);
+    if (!bot?.active || Date.parse(bot.stored.createdAt) > Date.parse(invocation.createdAt)) {
+      return { changes: settled(job, 'failed', 'The bot was disabled or deleted.') };
+    }
+    if (Date.now() > expiresAt && history.failures === 0) {
+      return {
+        changes: settled(job, 'expired', 'It waited in its lane until it was more than an hour old.'),
+      };
+    }
+
+    const started = performance.now();
+    const result = await webhooks.call(bot, this.webhookFor(invocation));
+    const verdict = readResult(job, result);
+    const failure = 'kind' in verdict ? verdict : undefined;
+    const detail = {
+      status: result.status,
+      duration_ms: Math.round(performance.now() - started),
+      error: failure?.error,
+    };
+    const steps: Step[] = [{ invocationId: invocation.id, kind: 'try', detail }];
+    const fields = { ...logFields(job), status: result.status, duration_ms: detail.duration_ms };
+    if (!failure) {
+      log.info(fields, 'backend answered');
+      return { changes: { ...verdict, steps } };
+    }
+
+    const retryMs = nextTryMs(failure, history);
+    // An error page's text is kept for the admin API only: it can echo the request, and with it a token.
+    const cause = (failure.status ?? 0) >= 400 ? undefined : failure.error;
+    log.warn(
+      { ...fields, cause, retry_ms: retryMs },
+      retryMs === undefined ? 'invocation failed' : 'try failed',
+    );
+    return { changes: { ...(retryMs === undefined && failCall(job, failure.error)), steps }, retryMs };
+  }
+
+  private webhookFor({ id, type, roomId, trigger, data, createdAt }: Invocation): Webhook {
+    const { keyring, publicUrl } = this.parts;
+    return {
+      id,
+      type,
+      timestamp: createdAt,
+      data: {
+        ...data,
+        room_id: roomId,
+        sender: trigger.sender,
+        event_id: trigger.eventId,
+        thread_id: trigger.threadId,
+        reply_to: trigger.replyTo,
+        config: {},
+        callback: { url: `${publicUrl}/api/v1/invocations/${id}/actions`, token: keyring.callbackToken(id) },
+      },
+    };
+  }
+}

@@ -1,0 +1,89 @@
+import { planActions } from '../actions/plan.ts';
+import { notice } from '../actions/schema.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
+import type { Homeserver } from '../matrix/homeserver.ts';
+import { HomeserverError } from '../matrix/transport.ts';
+import type { Changes } from '../model/changes.ts';
+import { logFields, type AccountTask, type Job, type SendTask } from '../model/jobs.ts';
+import type { Database } from '../store/database.ts';
+import type { History } from '../store/lanes.ts';
+import { backoffMs } from '../support/backoff.ts';
+import type { JsonObject } from '../support/json.ts';
+import { LIMITS } from '../support/limits.ts';
+import type { Logger } from '../support/log.ts';
+import { Refusal } from '../support/refusal.ts';
+import { runAccountTask } from './accounts.ts';
+import type { Outcome } from './outcome.ts';
+import { Send } from './sends.ts';
+
+export interface OutboxParts {
+  readonly db: Database;
+  readonly catalogue: Catalogue;
+  readonly homeserver: Homeserver;
+  readonly log: Logger;
+}
+
+type OutboxJob = Job<SendTask | AccountTask>;
+
+const UNDELIVERED_NOTICE = 'Sorry, my answer could not be delivered in full.';
+const LONGEST_WAIT_MS = 3_600_000;
+
+function isAccountJob(job: OutboxJob): job is Job<AccountTask> {
+  return ['profile', 'join', 'leave'].includes(job.task.kind);
+}
+
+function step({ invocationId, task }: OutboxJob, detail: JsonObject): Changes {
+  const warning = 'warning' in task ? task.warning : undefined;
+  return invocationId
+    ? { steps: [{ invocationId, kind: 'send', detail: { kind: task.kind, warning, ...detail } }] }
+    : {};
+}
+
+/** Records a job that the homeserver will never take. If the person was to read it, they are told. */
+export function failSend(job: OutboxJob, error: string): Changes {
+  // One ID for all of an invocation's notices lets the homeserver drop the repeats.
+  const id = `${job.invocationId}.undelivered`;
+  const wasVisible = ['event', 'edit', 'file'].includes(job.task.kind);
+  const tells = wasVisible && job.invocationId !== undefined && job.id !== id;
+  const jobs = tells ? planActions(job, [notice(UNDELIVERED_NOTICE)]).map((told) => ({ ...told, id })) : [];
+  return { ...step(job, { error }), jobs };
+}
+
+/** Takes jobs to the homeserver, and waits out its rate limits and outages. */
+export class Outbox {
+  constructor(private readonly parts: OutboxParts) {}
+
+  async run(job: OutboxJob, history: History): Promise<Outcome> {
+    const { log } = this.parts;
+    const fields = { ...logFields(job), kind: job.task.kind };
+    try {
+      const changes = await this.perform(job);
+      log[isAccountJob(job) ? 'info' : 'debug'](fields, 'done on the homeserver');
+      return { changes };
+    } catch (error) {
+      if (!(error instanceof HomeserverError || error instanceof Refusal)) throw error;
+      if (error instanceof HomeserverError && error.transient && history.failingForMs < LIMITS.sendRetryMs) {
+        const retryMs = Math.min(
+          Math.max(error.retryAfterMs ?? backoffMs(history.failures), 10),
+          LONGEST_WAIT_MS,
+        );
+        log[history.failures === 0 ? 'warn' : 'debug'](
+          { ...fields, cause: error.message, retry_ms: retryMs },
+          'will try the homeserver again',
+        );
+        return { changes: {}, retryMs };
+      }
+      log.warn({ ...fields, cause: error.message }, 'dropped a job that the homeserver will not take');
+      return { changes: failSend(job, error.message) };
+    }
+  }
+
+  private async perform(job: OutboxJob): Promise<Changes> {
+    const { db, catalogue, homeserver, log } = this.parts;
+    const client = homeserver.as(job.userId);
+    if (isAccountJob(job)) return runAccountTask(catalogue, client, job);
+    const { eventId, keys } = await new Send(db, client, job as Job<SendTask>).run();
+    if ('warning' in job.task && job.task.warning) log.warn(logFields(job), job.task.warning);
+    return { keys, ...step(job, { event_id: eventId }) };
+  }
+}

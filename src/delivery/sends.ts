@@ -1,0 +1,106 @@
+import { annotation, replacement } from '../actions/relations.ts';
+import type { BotClient } from '../matrix/client.ts';
+import type { KeyedEvents } from '../model/changes.ts';
+import type { Job, SendTask, Target } from '../model/jobs.ts';
+import type { Database } from '../store/database.ts';
+import { findKey } from '../store/keys.ts';
+import { Refusal } from '../support/refusal.ts';
+
+export interface Sent {
+  readonly eventId?: string;
+  readonly keys?: readonly KeyedEvents[];
+}
+
+type Task<Kind> = Extract<SendTask, { readonly kind: Kind }>;
+
+/** Carries out one send job. Its transaction IDs come from the job's ID, so a second run sends nothing new. */
+export class Send {
+  constructor(
+    private readonly db: Database,
+    private readonly client: BotClient,
+    private readonly job: Job<SendTask>,
+  ) {}
+
+  async run(): Promise<Sent> {
+    const { client } = this;
+    const { id, roomId, task } = this.job;
+    switch (task.kind) {
+      case 'event':
+        return this.remember(task.key, await client.send(roomId, task.type, task.content, id), task.part);
+      case 'state':
+        return { eventId: await client.sendState(roomId, task.type, task.stateKey, task.content) };
+      case 'edit':
+        return this.edit(task);
+      case 'redact':
+        return { eventId: await this.redact((await this.resolve(task.target)).eventIds, task.reason) };
+      case 'react': {
+        const [target = ''] = (await this.resolve(task.target)).eventIds;
+        return this.remember(
+          task.key,
+          await client.send(roomId, 'm.reaction', annotation(target, task.emoji), id),
+        );
+      }
+      case 'file': {
+        const url = await client.upload(Buffer.from(task.base64, 'base64'), task.mimetype, task.name);
+        return this.remember(
+          task.key,
+          await client.send(roomId, 'm.room.message', { ...task.content, url }, id),
+        );
+      }
+      case 'typing':
+        await client.setTyping(roomId, true);
+        return {};
+      case 'read':
+        await client.markRead(roomId, task.eventId);
+        return {};
+    }
+  }
+
+  /** Each piece of the new text replaces the matching old one. Further pieces are sent, and spare old ones redacted. */
+  private async edit({ target, content, relation, part, parts }: Task<'edit'>): Promise<Sent> {
+    const { id, roomId } = this.job;
+    const old = await this.resolve(target);
+    const replaced = old.eventIds[part];
+    const sent = replaced ? replacement(replaced, content) : { ...content, ...relation };
+    const eventId = await this.client.send(roomId, 'm.room.message', sent, id);
+    let eventIds = replaced ? old.eventIds : [...old.eventIds, eventId];
+    if (part === parts - 1) {
+      await this.redact(eventIds.slice(parts));
+      eventIds = eventIds.slice(0, parts);
+    }
+    return {
+      eventId,
+      keys: 'key' in target && eventIds.length !== old.eventIds.length ? [{ ...old, eventIds }] : [],
+    };
+  }
+
+  private async redact(eventIds: readonly string[], reason?: string): Promise<string | undefined> {
+    let last: string | undefined;
+    for (const [index, eventId] of eventIds.entries()) {
+      last = await this.client.redact(this.job.roomId, eventId, reason, `${this.job.id}.${index}`);
+    }
+    return last;
+  }
+
+  private async remember(key: string | undefined, eventId: string, part = 0): Promise<Sent> {
+    if (key === undefined) return { eventId };
+    const earlier = part > 0 ? await findKey(this.db, this.keyOf(key)) : undefined;
+    return {
+      eventId,
+      keys: [{ ...this.keyOf(key), eventIds: [...(earlier?.eventIds.slice(0, part) ?? []), eventId] }],
+    };
+  }
+
+  private async resolve(target: Target): Promise<KeyedEvents> {
+    if ('eventId' in target) return { ...this.keyOf(''), eventIds: [target.eventId] };
+    const found = await findKey(this.db, this.keyOf(target.key));
+    if (!found)
+      throw Refusal.notFound(`no earlier action in this room has the key ${JSON.stringify(target.key)}`);
+    return found;
+  }
+
+  private keyOf(key: string): Omit<KeyedEvents, 'eventIds'> {
+    const { botId, roomId, invocationId } = this.job;
+    return { botId, roomId, key, scope: invocationId ?? '' };
+  }
+}

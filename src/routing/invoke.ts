@@ -1,0 +1,66 @@
+import { planActions } from '../actions/plan.ts';
+import { notice } from '../actions/schema.ts';
+import { originIn, type Bot } from '../bots/bot.ts';
+import type { Changes } from '../model/changes.ts';
+import type { Invocation, Trigger, WebhookType } from '../model/invocation.ts';
+import { newJob, type Job, type Origin } from '../model/jobs.ts';
+import { newId } from '../support/ids.ts';
+import type { JsonObject } from '../support/json.ts';
+import { LIMITS } from '../support/limits.ts';
+
+export function newInvocation(
+  bot: Bot,
+  roomId: string,
+  trigger: Trigger,
+  type: WebhookType,
+  data: JsonObject,
+): Invocation {
+  return {
+    id: newId('inv'),
+    type,
+    botId: bot.id,
+    roomId,
+    trigger,
+    data,
+    createdAt: new Date().toISOString(),
+  };
+}
+
+export function originOf(bot: Bot, { id, roomId, trigger }: Invocation): Origin {
+  return { ...originIn(bot, roomId), trigger, invocationId: id };
+}
+
+export function callJob(bot: Bot, invocation: Invocation, since: number): Job {
+  return newJob(originOf(bot, invocation), {
+    kind: 'call',
+    invocation,
+    expiresAt: since + LIMITS.commandAgeMs,
+  });
+}
+
+export function isExpired(sentAt: number): boolean {
+  return Date.now() - sentAt > LIMITS.commandAgeMs;
+}
+
+/** Records an invocation and queues its call, unless what triggered it was sent too long ago. */
+export function invoke(bot: Bot, invocation: Invocation, sentAt: number): Changes {
+  if (isExpired(sentAt)) {
+    return {
+      invocations: [
+        { ...invocation, status: 'expired', error: 'It arrived more than an hour after it was sent.' },
+      ],
+    };
+  }
+  return {
+    invocations: [{ ...invocation, status: 'pending' }],
+    jobs: [callJob(bot, invocation, Math.min(sentAt, Date.now()))],
+  };
+}
+
+/** Records a command that will not run, and tells the person why. */
+export function reject(bot: Bot, invocation: Invocation, sentAt: number, message: string): Changes {
+  return {
+    invocations: [{ ...invocation, status: 'rejected', error: message }],
+    jobs: isExpired(sentAt) ? [] : planActions(originOf(bot, invocation), [notice(message)]),
+  };
+}

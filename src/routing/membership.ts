@@ -1,0 +1,60 @@
+import { acceptsInviteFrom, originIn } from '../bots/bot.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
+import { mergeChanges, type Changes } from '../model/changes.ts';
+import type { RoomEvent } from '../model/event.ts';
+import { looksLikeId, serverOf } from '../model/identifiers.ts';
+import { newJob } from '../model/jobs.ts';
+
+/** What a membership event about one of our bots calls for. */
+export function routeMembership(catalogue: Catalogue, event: RoomEvent): Changes {
+  const bot = catalogue.findByUserId(event.state_key ?? '');
+  if (!bot) return {};
+  const { room_id: roomId, sender } = event;
+  const origin = originIn(bot, roomId);
+  const current = catalogue.membership(bot.id, roomId);
+  const row = { botId: bot.id, roomId };
+
+  switch (event.content.membership) {
+    case 'invite': {
+      const isAllowed = acceptsInviteFrom(bot, sender);
+      // A private room's successor can be entered only by invitation, from whoever upgraded it.
+      const predecessor = (!isAllowed && bot.active && current?.predecessor) || undefined;
+      if (!isAllowed && !predecessor) {
+        return {
+          jobs: [newJob(origin, { kind: 'leave', reason: 'This bot does not accept invites from you.' })],
+        };
+      }
+      return {
+        memberships: [{ ...row, status: 'joining', predecessor }],
+        jobs: [newJob(origin, { kind: 'join', via: [serverOf(sender)], predecessor })],
+      };
+    }
+    case 'join':
+      if (bot.stored.deleted) return { jobs: [newJob(origin, { kind: 'leave' })] };
+      // Even when nothing changes the event is recorded, or its redelivery after a leave would undo that leave.
+      return current?.status === 'joined'
+        ? { once: [event.event_id] }
+        : { memberships: [{ ...row, status: 'joined' }] };
+    case 'leave':
+    case 'ban':
+      return { memberships: [{ ...row, status: 'left' }] };
+    default:
+      return {};
+  }
+}
+
+/** Sends a room's bots after it when it is upgraded. */
+export function routeTombstone(catalogue: Catalogue, event: RoomEvent): Changes {
+  const roomId = event.content.replacement_room;
+  if (event.state_key !== '' || !looksLikeId('!', roomId)) return {};
+  const predecessor = event.room_id;
+  return mergeChanges(
+    catalogue
+      .botsIn(predecessor)
+      .filter((bot) => catalogue.membership(bot.id, roomId)?.status !== 'joined')
+      .map((bot) => ({
+        memberships: [{ botId: bot.id, roomId, status: 'joining', predecessor }],
+        jobs: [newJob(originIn(bot, roomId), { kind: 'join', via: [serverOf(event.sender)], predecessor })],
+      })),
+  );
+}
