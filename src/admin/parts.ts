@@ -1,0 +1,17 @@
+import type { Catalogue } from '../bots/catalogue.ts';
+import type { Registry } from '../bots/registry.ts';
+import type { Homeserver } from '../matrix/homeserver.ts';
+import type { Commit } from '../model/changes.ts';
+import type { Database } from '../store/database.ts';
+import type { Keyring } from '../support/secrets.ts';
+
+/** What the routes work with. */
+export interface AdminParts {
+  readonly adminToken: string;
+  readonly db: Database;
+  readonly catalogue: Catalogue;
+  readonly registry: Registry;
+  readonly homeserver: Homeserver;
+  readonly keyring: Keyring;
+  readonly commit: Commit;
+}

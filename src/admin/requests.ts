@@ -1,0 +1,76 @@
+import type { Request } from 'express';
+import { z } from 'zod';
+import type { Precondition } from '../bots/registry.ts';
+import { bearerToken, parseJsonBody, readBody } from '../support/http.ts';
+import { Refusal } from '../support/refusal.ts';
+import { validate } from '../support/validate.ts';
+import { decodeText, parseYaml } from '../support/yaml.ts';
+
+const SMALL_BODY_BYTES = 256 * 1024;
+
+export const queryText = z
+  .string()
+  .max(300)
+  .regex(/^[^\0]*$/, 'must not hold NUL');
+
+export const pageSchema = z.strictObject({
+  limit: z.coerce.number().int().min(1).max(500).default(100),
+  cursor: queryText.optional(),
+});
+
+export function readQuery<T>(request: Request, schema: z.ZodType<T>): T {
+  return validate(schema, { ...request.query }, 'The query');
+}
+
+/** Makes a page of rows that were fetched with one more than `limit`. */
+export function page<Row>(
+  rows: readonly Row[],
+  limit: number,
+  cursorOf: (row: Row) => string,
+): { items: Row[]; next_cursor: string | null } {
+  const items = rows.slice(0, limit);
+  const last = items.at(-1);
+  return { items, next_cursor: rows.length > limit && last ? cursorOf(last) : null };
+}
+
+export function requireToken(request: Request): string {
+  const token = bearerToken(request);
+  if (!token)
+    throw new Refusal(401, 'M_MISSING_TOKEN', 'Send a token in the header "Authorization: Bearer …".');
+  return token;
+}
+
+export function unknownToken(message = 'This token is not valid here.'): Refusal {
+  return new Refusal(401, 'M_UNKNOWN_TOKEN', message);
+}
+
+/** A small JSON body, which may be left out if the schema needs nothing. */
+export async function readOptions<T>(request: Request, schema: z.ZodType<T>): Promise<T> {
+  const text = (await readBody(request, SMALL_BODY_BYTES, 'The body')).toString();
+  return validate(schema, text === '' ? {} : parseJsonBody(text, 'The body'), 'The body');
+}
+
+/** One document, in JSON or YAML. YAML is assumed when in doubt, as it reads JSON too. */
+export async function readDocument(request: Request, limit: number, what: string): Promise<unknown> {
+  const text = decodeText(await readBody(request, limit, what));
+  if (request.is('json')) return parseJsonBody(text, what);
+  const documents = parseYaml(text);
+  if (documents.length === 1) return documents[0];
+  throw Refusal.invalid(
+    documents.length === 0
+      ? `${what} is empty.`
+      : `${what} must be one YAML document, not ${documents.length}.`,
+  );
+}
+
+export function ifMatch(request: Request): Precondition {
+  const wanted = request.headers['if-match']
+    ?.split(',')
+    .map((tag) => tag.replace(/^\s*(W\/)?"?|"?\s*$/g, ''));
+  return (revision) => {
+    if (!wanted || (revision !== undefined && (wanted.includes('*') || wanted.includes(String(revision)))))
+      return;
+    const now = revision === undefined ? 'there is no such bot' : `the bot is at revision ${revision}`;
+    throw new Refusal(412, 'BOTGATE_REVISION_MISMATCH', `If-Match does not hold: ${now}. Read it again.`);
+  };
+}

@@ -1,0 +1,37 @@
+import { Router } from 'express';
+import { Refusal } from '../support/refusal.ts';
+import { tokensMatch } from '../support/secrets.ts';
+import { actionRoutes } from './actions.ts';
+import { botRoutes } from './bots.ts';
+import { credentialRoutes } from './credentials.ts';
+import { invocationRoutes } from './invocations.ts';
+import type { AdminParts } from './parts.ts';
+import { requireToken, unknownToken } from './requests.ts';
+import { roomRoutes } from './rooms.ts';
+
+/** Everything on the API port. */
+export function adminRoutes(parts: AdminParts): Router {
+  const api = Router()
+    .use((request, response, next) => {
+      if (request.path.includes('%00')) throw Refusal.invalid('The path must not hold NUL.');
+      response.set('cache-control', 'no-store');
+      next();
+    })
+    .use(actionRoutes(parts))
+    .use(async (request, _response, next) => {
+      if (!tokensMatch(requireToken(request), parts.adminToken)) throw unknownToken();
+      await parts.catalogue.refresh();
+      next();
+    })
+    .use(botRoutes(parts), credentialRoutes(parts), roomRoutes(parts), invocationRoutes(parts));
+
+  return Router()
+    .get('/healthz', (_request, response) => void response.json({ status: 'ok' }))
+    .get('/readyz', async (_request, response) => {
+      await parts.catalogue.refresh().catch(() => {
+        throw new Refusal(503, 'BOTGATE_NOT_READY', 'The database is unavailable.');
+      });
+      response.json({ status: 'ok' });
+    })
+    .use('/api/v1', api);
+}

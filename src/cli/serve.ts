@@ -1,0 +1,11 @@
+import { once } from 'node:events';
+import { startGateway } from '../gateway.ts';
+
+export async function serve(env: NodeJS.ProcessEnv): Promise<void> {
+  const signalled = Promise.race([once(process, 'SIGINT'), once(process, 'SIGTERM')]);
+  const gateway = await startGateway(env);
+  await signalled;
+  await gateway.stop();
+  // A request to a homeserver that hangs must not keep the process alive; its job has been handed over.
+  process.exit(0);
+}

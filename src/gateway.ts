@@ -1,0 +1,124 @@
+import { createServer } from 'node:http';
+import type { Router } from 'express';
+import { adminRoutes } from './admin/routes.ts';
+import { Catalogue } from './bots/catalogue.ts';
+import { applyFolder } from './bots/folder.ts';
+import { Registry } from './bots/registry.ts';
+import { Lanes } from './delivery/lanes.ts';
+import { createRunner } from './delivery/runner.ts';
+import { WebhookClient } from './delivery/webhook-client.ts';
+import { appserviceRoutes } from './matrix/appservice.ts';
+import { Homeserver } from './matrix/homeserver.ts';
+import { loadRegistration } from './matrix/registration.ts';
+import { Ingest } from './routing/ingest.ts';
+import { localUrl, readSettings, type Settings } from './settings.ts';
+import { Database } from './store/database.ts';
+import { startEmbeddedPostgres } from './store/embedded.ts';
+import { checkSecretKey, migrate } from './store/migrate.ts';
+import { Cleanup } from './support/cleanup.ts';
+import { closeServer, jsonApp, listen } from './support/http.ts';
+import { createLogger, type Logger } from './support/log.ts';
+import { asObject } from './support/json.ts';
+import { explain, Refusal } from './support/refusal.ts';
+import { Keyring } from './support/secrets.ts';
+import type { DestinationStream } from 'pino';
+
+export interface Gateway {
+  /** Finishes what is running, hands over the rest, and closes everything. */
+  stop(): Promise<void>;
+}
+
+const DRAIN_MS = 15_000;
+
+async function openDatabase(
+  settings: Settings,
+  keyring: Keyring,
+  log: Logger,
+  cleanup: Cleanup,
+): Promise<Database> {
+  let url = settings.databaseUrl;
+  if (!url) {
+    const embedded = await startEmbeddedPostgres(settings.dataDir);
+    cleanup.add(() => embedded.stop());
+    url = embedded.url;
+  }
+  const db = new Database(url, log);
+  cleanup.add(() => db.close());
+  await migrate(db);
+  await checkSecretKey(db, keyring.fingerprint);
+  return db;
+}
+
+async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: DestinationStream): Promise<void> {
+  const settings = readSettings(env);
+  const { host, serverName, userPrefix } = settings;
+  const log = createLogger(settings.logLevel, logTo);
+  const registration = loadRegistration(settings.registration, serverName, userPrefix);
+  const keyring = new Keyring(settings.secretKey);
+  const db = await openDatabase(settings, keyring, log, cleanup);
+
+  const homeserver = new Homeserver(settings.homeserverUrl, registration);
+  const catalogue = new Catalogue(db, log);
+  const lanes = new Lanes(db, catalogue, log);
+  const webhooks = new WebhookClient(settings.webhookAllow, keyring);
+  cleanup.add(() => webhooks.close());
+  const publicUrl = settings.publicUrl ?? localUrl(host, settings.apiPort);
+  const parts = {
+    db,
+    log,
+    keyring,
+    registration,
+    homeserver,
+    catalogue,
+    webhooks,
+    publicUrl,
+    commit: lanes.commit,
+  };
+  const registry = new Registry({ ...parts, userPrefix, serverName });
+  const ingest = new Ingest(parts);
+
+  await catalogue.refresh();
+  if (settings.botsDir) await applyFolder(registry, settings.botsDir, env, log);
+
+  const serve = async (routes: Router, port: number, setting: string): Promise<void> => {
+    const server = createServer({ keepAliveTimeout: 130_000 }, jsonApp(routes, log));
+    await listen(server, host, port).catch((error: unknown) => {
+      const isPort = ['EADDRINUSE', 'EACCES'].includes(String(asObject(error).code));
+      throw Refusal.invalid(`${isPort ? setting : 'BOTGATE_HOST'}: ${explain(error)}`);
+    });
+    cleanup.add(() => closeServer(server));
+  };
+  // The API closes after the lanes, since a backend may use its callback before it answers.
+  await serve(
+    adminRoutes({ ...parts, registry, adminToken: settings.adminToken }),
+    settings.apiPort,
+    'BOTGATE_API_PORT',
+  );
+  lanes.start(createRunner(parts));
+  cleanup.add(() => lanes.stop(DRAIN_MS));
+  const appservice = appserviceRoutes(registration.hsToken, {
+    receive: (events) => ingest.receive(events),
+    queryUser: (userId) => registry.claimUser(userId),
+  });
+  await serve(appservice, settings.port, 'BOTGATE_PORT');
+  log.info(
+    { appservice: localUrl(host, settings.port), api: publicUrl, bots: catalogue.all().length },
+    'listening',
+  );
+
+  const stopping = new AbortController();
+  cleanup.add(() => stopping.abort());
+  void homeserver.awaitContact(log, stopping.signal);
+}
+
+/** Starts a replica. A bad setting is thrown as a refusal that names it, with everything closed again. */
+export async function startGateway(env: NodeJS.ProcessEnv, logTo?: DestinationStream): Promise<Gateway> {
+  const cleanup = new Cleanup();
+  try {
+    await wire(env, cleanup, logTo);
+  } catch (error) {
+    await cleanup.run();
+    throw error;
+  }
+  return { stop: () => cleanup.run() };
+}

@@ -1,0 +1,89 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { parseEnv } from 'node:util';
+import { z } from 'zod';
+import { parseAllowList } from './delivery/address-guard.ts';
+import { isServerName } from './model/identifiers.ts';
+import { explain, Refusal } from './support/refusal.ts';
+import { decodeText } from './support/yaml.ts';
+
+const httpUrl = z
+  .url({ protocol: /^https?$/, error: 'must be an http or https URL' })
+  .transform((url) => url.replace(/\/+$/, ''));
+const PORT_RULE = 'must be a port number from 1 to 65535';
+const port = z.coerce.number(PORT_RULE).int(PORT_RULE).min(1, PORT_RULE).max(65535, PORT_RULE);
+
+/** Each key, in capitals and after BOTGATE_, is an environment variable. */
+const SETTINGS = {
+  homeserverUrl: httpUrl,
+  serverName: z.string().refine(isServerName, 'must be the domain in user IDs, such as example.org'),
+  registration: z.string().default('registration.yaml'),
+  adminToken: z.string().regex(/^[!-~]{16,}$/, 'must be at least 16 ASCII characters, with no spaces'),
+  secretKey: z
+    .string()
+    .regex(/^[\w+/-]{43}=?$/, 'must be 32 bytes in base64, as from `openssl rand -base64 32`')
+    .transform((key) => Buffer.from(key, 'base64')),
+  databaseUrl: z
+    .string()
+    .regex(/^postgres(ql)?:\/\//, 'must be a postgres:// URL')
+    .optional(),
+  dataDir: z.string().default('./data'),
+  host: z
+    .string()
+    .regex(/^[\w.:-]+$/, 'must be an address to listen on')
+    .default('127.0.0.1'),
+  port: port.default(9000),
+  apiPort: port.default(9001),
+  publicUrl: httpUrl.optional(),
+  userPrefix: z
+    .string()
+    .regex(/^[a-z0-9._=/+-]+$/, 'may hold only a-z, 0-9 and . _ = - / +')
+    .default('bot_'),
+  webhookAllow: z.string().default('').transform(parseAllowList),
+  botsDir: z.string().optional(),
+  logLevel: z
+    .enum(
+      ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'],
+      'must be trace, debug, info, warn, error, fatal or silent',
+    )
+    .default('info'),
+};
+
+export type Settings = { readonly [Key in keyof typeof SETTINGS]: z.output<(typeof SETTINGS)[Key]> };
+
+/** The process's environment, over that of a `.env` file in the working directory. */
+export function readEnvironment(): NodeJS.ProcessEnv {
+  return { ...(existsSync('.env') && parseEnv(decodeText(readFileSync('.env')))), ...process.env };
+}
+
+/** One setting, or a refusal that names it. The value is never repeated, as it may be a secret. */
+export function readSetting<Key extends keyof Settings>(env: NodeJS.ProcessEnv, key: Key): Settings[Key] {
+  const direct = `BOTGATE_${key.replace(/[A-Z]/g, '_$&').toUpperCase()}`;
+  const file = env[`${direct}_FILE`];
+  try {
+    if (file && env[direct]) throw new Error(`is set, and so is ${direct}; keep one`);
+    const text = (file ? decodeText(readFileSync(file)) : env[direct])?.trim() || undefined;
+    const result = SETTINGS[key].safeParse(text);
+    if (result.success) return result.data as Settings[Key];
+    throw new Error(
+      text === undefined
+        ? 'is required; `botgate init` writes a .env file that has it'
+        : result.error.issues[0]?.message,
+    );
+  } catch (error) {
+    throw Refusal.invalid(`${direct}${file ? '_FILE' : ''}: ${explain(error)}`);
+  }
+}
+
+export function readSettings(env: NodeJS.ProcessEnv): Settings {
+  const keys = Object.keys(SETTINGS) as (keyof Settings)[];
+  const settings = Object.fromEntries(keys.map((key) => [key, readSetting(env, key)])) as Settings;
+  if (settings.port === settings.apiPort)
+    throw Refusal.invalid('BOTGATE_API_PORT: must differ from BOTGATE_PORT');
+  return settings;
+}
+
+/** The URL at which this machine reaches a port that the gateway listens on. */
+export function localUrl(host: string, port: number): string {
+  const reachable = host === '0.0.0.0' || host === '::' ? '127.0.0.1' : host;
+  return `http://${reachable.includes(':') ? `[${reachable}]` : reachable}:${port}`;
+}
