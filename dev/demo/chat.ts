@@ -1,0 +1,77 @@
+import { clearLine, createInterface, cursorTo, type Interface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { RoomEvent } from '../../src/model/event.ts';
+import { asObject, asString } from '../../src/support/json.ts';
+import type { Person } from './person.ts';
+
+const SILENCE_MS = 4000;
+const PAUSE_MS = 800;
+
+export async function waitUntil(isDone: () => boolean | Promise<boolean>, limitMs: number): Promise<boolean> {
+  for (const deadline = Date.now() + limitMs; Date.now() < deadline; await sleep(50)) {
+    if (await isDone()) return true;
+  }
+  return false;
+}
+
+function textOf({ type, content }: RoomEvent): string | undefined {
+  const edited = asString(asObject(content['m.new_content']).body);
+  if (type === 'm.reaction') return `(reacts with ${String(asObject(content['m.relates_to']).key)})`;
+  if (type !== 'm.room.message') return undefined;
+  return edited === undefined ? asString(content.body) : `(edited) ${edited}`;
+}
+
+/** The person's room in the terminal. */
+export class Chat {
+  /** The display names of the room's members. */
+  readonly members = new Map<string, string>();
+  private lastHeard = 0;
+  private terminal: Interface | undefined;
+
+  constructor(private readonly person: Person) {}
+
+  readonly show = (event: RoomEvent): void => {
+    const { sender, content } = event;
+    if (content.membership === 'join') this.members.set(sender, asString(content.displayname) ?? sender);
+    if (sender === this.person.userId) return;
+    this.lastHeard = Date.now();
+    const text = textOf(event);
+    if (text === undefined) return;
+    if (this.terminal) {
+      clearLine(process.stdout, 0);
+      cursorTo(process.stdout, 0);
+    }
+    // Control characters in a message must not drive the terminal.
+    console.log(
+      `${this.members.get(sender) ?? sender}: ${text.replace(/[^\P{Cc}\n\t]/gu, '').replaceAll('\n', '\n  ')}`,
+    );
+    this.terminal?.prompt(true);
+  };
+
+  /** Sends each line of input. Piped lines wait for their answers, as a person would. */
+  async run(): Promise<void> {
+    const isTerminal = process.stdin.isTTY;
+    const lines = createInterface({
+      input: process.stdin,
+      output: isTerminal ? process.stdout : undefined,
+      prompt: '> ',
+    });
+    if (isTerminal) (this.terminal = lines.on('close', () => (this.terminal = undefined))).prompt();
+    for await (const line of lines) {
+      if (line.trim() !== '') await (isTerminal ? this.person.say(line) : this.sayAndListen(line));
+      this.terminal?.prompt();
+    }
+  }
+
+  waitForPause(): Promise<boolean> {
+    return waitUntil(() => Date.now() - this.lastHeard > PAUSE_MS, 5 * SILENCE_MS);
+  }
+
+  private async sayAndListen(line: string): Promise<void> {
+    console.log(`> ${line}`);
+    const sentAt = Date.now();
+    await this.person.say(line);
+    await waitUntil(() => this.lastHeard >= sentAt, SILENCE_MS);
+    await this.waitForPause();
+  }
+}

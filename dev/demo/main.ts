@@ -1,0 +1,117 @@
+// npm run demo: a homeserver, the gateway and the example bots on loopback, and a chat with them.
+import { randomBytes } from 'node:crypto';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { destination } from 'pino';
+import { createBackend } from '../../examples/backend.ts';
+import { readManifests } from '../../src/bots/files.ts';
+import { generateSecret } from '../../src/bots/secrets.ts';
+import { startGateway } from '../../src/gateway.ts';
+import { Cleanup } from '../../src/support/cleanup.ts';
+import { closeServer, listen } from '../../src/support/http.ts';
+import { asArray, asObject } from '../../src/support/json.ts';
+import { explain } from '../../src/support/refusal.ts';
+import { prepareInstallation, type Installation } from '../installation.ts';
+import { StubHomeserver } from '../stub/homeserver.ts';
+import { installSynapse, startSynapse, SYNAPSE_VERSION } from '../synapse.ts';
+import { Chat, waitUntil } from './chat.ts';
+import { callJson, Person } from './person.ts';
+
+const SERVER_NAME = 'localhost';
+const EXAMPLES = fileURLToPath(new URL('../../examples/bots', import.meta.url));
+const SUGGESTIONS = ['!echo hi', '!roll 2 20', '!roll two', '!timer 3'];
+const cleanup = new Cleanup();
+
+async function startHomeserver({ registration }: Installation): Promise<{ url: string; isReal: boolean }> {
+  try {
+    const bin = await installSynapse(console.log);
+    console.log(`Starting Synapse ${SYNAPSE_VERSION}…`);
+    return { url: await startSynapse(bin, { serverName: SERVER_NAME, registration }, cleanup), isReal: true };
+  } catch (error) {
+    console.log(`Synapse is not available: ${explain(error)}`);
+    console.log('Going on with the STUB HOMESERVER. It is not real Matrix, and no client can log in to it.');
+    const stub = new StubHomeserver(SERVER_NAME, registration);
+    cleanup.add(() => stub.close());
+    return { url: await stub.listen(), isReal: false };
+  }
+}
+
+/** Starts the example backend, and creates its bots through the admin API. Returns their user IDs. */
+async function startBots({ apiUrl, adminToken }: Installation): Promise<string[]> {
+  const secret = generateSecret();
+  const backend = createBackend(secret);
+  const url = `http://127.0.0.1:${await listen(backend, '127.0.0.1', 0)}/`;
+  cleanup.add(() => closeServer(backend));
+  const manifests = readManifests([EXAMPLES], { WEBHOOK_SECRET: secret }).map(({ manifest }) =>
+    asObject(manifest),
+  );
+  const saves = manifests.map(({ webhook, ...manifest }) =>
+    callJson('PUT', `${apiUrl}/bots/${String(manifest.id)}`, adminToken, {
+      ...manifest,
+      webhook: webhook && { ...asObject(webhook), url },
+    }),
+  );
+  return (await Promise.all(saves)).map((bot) => String(bot.user_id));
+}
+
+async function isAnswerDue({ apiUrl, adminToken }: Installation): Promise<boolean> {
+  const { items } = await callJson('GET', `${apiUrl}/invocations`, adminToken);
+  for (const { id, status } of asArray(items).map(asObject)) {
+    if (status === 'pending') return true;
+    const detail =
+      status === 'accepted' && (await callJson('GET', `${apiUrl}/invocations/${String(id)}`, adminToken));
+    if (detail && asArray(detail.sends).length === 0) return true;
+  }
+  return false;
+}
+
+async function demo(): Promise<void> {
+  const installation = await prepareInstallation(SERVER_NAME, cleanup);
+  const homeserver = await startHomeserver(installation);
+  console.log('Starting Postgres and the gateway…');
+  const logFile = join(installation.folder, 'gateway.log');
+  const env = { ...installation.env, BOTGATE_HOMESERVER_URL: homeserver.url };
+  const gateway = await startGateway(env, destination(logFile));
+  cleanup.add(() => gateway.stop());
+  const bots = await startBots(installation);
+
+  const person = new Person(homeserver.url);
+  const password = randomBytes(9).toString('base64url');
+  await person.signUp('you', password);
+  const chat = new Chat(person);
+  const leaving = new AbortController();
+  cleanup.add(() => leaving.abort());
+  person.follow(chat.show, leaving.signal).catch(fail);
+  for (const bot of bots) await person.invite(bot);
+  if (!(await waitUntil(() => bots.every((bot) => chat.members.has(bot)), 30_000)))
+    throw new Error('The bots did not join.');
+  await chat.waitForPause();
+
+  const login = `Any Matrix client can log in: homeserver ${homeserver.url}, user ${person.userId}, password ${password}`;
+  console.log(`
+You are in a room on ${homeserver.isReal ? `Synapse ${SYNAPSE_VERSION}` : 'the STUB HOMESERVER'} with ${bots.join(', ')}.
+${homeserver.isReal ? `${login}\n` : ''}Admin API: curl -H 'Authorization: Bearer ${installation.adminToken}' ${installation.apiUrl}/invocations
+Log: ${logFile}
+
+Try:  ${SUGGESTIONS.join('   ')}      Ctrl-D quits.
+`);
+  await chat.run();
+  if (process.stdin.isTTY) return;
+  await waitUntil(async () => !(await isAnswerDue(installation)), 60_000);
+  await sleep(300);
+  await chat.waitForPause();
+}
+
+function quit(code: number): void {
+  void cleanup.run().finally(() => process.exit(code));
+}
+
+function fail(error: unknown): void {
+  console.error(`The demo failed: ${explain(error)}`);
+  quit(1);
+}
+
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => quit(130));
+process.stdout.on('error', () => quit(1));
+demo().then(() => quit(0), fail);

@@ -1,0 +1,17 @@
+import { startEmbeddedPostgres } from '../src/store/embedded.ts';
+import type { Cleanup } from '../src/support/cleanup.ts';
+import { hasDocker } from './docker.ts';
+import { scratchFolder } from './scratch.ts';
+
+/** Starts a throwaway Postgres, in a container if Docker answers, and returns its URL. */
+export async function startPostgres(cleanup: Cleanup): Promise<string> {
+  if (await hasDocker()) {
+    const { PostgreSqlContainer } = await import('@testcontainers/postgresql');
+    const container = await new PostgreSqlContainer('postgres:17-alpine').start();
+    cleanup.add(() => container.stop());
+    return container.getConnectionUri();
+  }
+  const embedded = await startEmbeddedPostgres(scratchFolder(cleanup));
+  cleanup.add(() => embedded.stop());
+  return embedded.url;
+}

@@ -1,0 +1,118 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { asString, type JsonObject } from '../../src/support/json.ts';
+import { Refusal } from '../../src/support/refusal.ts';
+import type { StubHomeserver } from './homeserver.ts';
+import { randomId, type StubRoom } from './rooms.ts';
+
+export interface StubRequest {
+  readonly method: string;
+  readonly path: string;
+  readonly query: URLSearchParams;
+  readonly userId: string;
+  readonly body: JsonObject;
+  readonly bytes: Buffer;
+}
+
+type Handler = (request: StubRequest, ...parameters: string[]) => unknown;
+export type Route = readonly [method: string, path: RegExp, handler: Handler];
+
+function found<T>(value: T | undefined): T {
+  if (value === undefined) throw Refusal.notFound('Not found.');
+  return value;
+}
+
+/** The part of the client API that the gateway and the demo's chat use. */
+export function clientRoutes(server: StubHomeserver): Route[] {
+  const sent = new Map<string, string>();
+  const devices = new Set<string>();
+  const room = ({ userId }: StubRequest, id: string): StubRoom =>
+    found(server.rooms.get(id)).requireJoined(userId);
+  const sendOnce = (request: StubRequest, id: string, type: string, content: JsonObject): JsonObject => {
+    const device = request.query.get('device_id');
+    if (device && !devices.has(`${request.userId} ${device}`))
+      throw new Refusal(400, 'M_UNKNOWN_DEVICE', 'No such device.');
+    // As in Synapse, the key is the path alone, whichever bot sends.
+    const eventId = sent.get(request.path) ?? room(request, id).send(request.userId, type, content).event_id;
+    sent.set(request.path, eventId);
+    return { event_id: eventId };
+  };
+
+  const handlers: Record<string, Handler> = {
+    'PUT /rooms/*/send/*/*': (request, id, type) => sendOnce(request, id, type, request.body),
+    'PUT /rooms/*/redact/*/*': (request, id, redacts) =>
+      sendOnce(request, id, 'm.room.redaction', { ...request.body, redacts }),
+    'PUT /rooms/*/state/*/*': (request, id, type, key) => ({
+      event_id: room(request, id).send(request.userId, type, request.body, key).event_id,
+    }),
+    'GET /rooms/*/state/*/*': (request, id, type, key) => {
+      const event = found(room(request, id).stateEvent(type, key));
+      return request.query.get('format') === 'event' ? event : event.content;
+    },
+    'GET /rooms/*/state': (request, id) => [...room(request, id).state.values()],
+    'GET /rooms/*/event/*': (request, id, eventId) =>
+      found(room(request, id).events.find((event) => event.event_id === eventId)),
+    'GET /rooms/*/joined_members': (request, id) => ({
+      joined: Object.fromEntries(
+        room(request, id)
+          .members()
+          .map((member) => [member, {}]),
+      ),
+    }),
+    'PUT /rooms/*/typing/*': (request, id) => void room(request, id),
+    'POST /rooms/*/receipt/m.read/*': (request, id) => void room(request, id),
+    'POST /rooms/*/leave': ({ userId, body }, id) => found(server.rooms.get(id)).leave(userId, body.reason),
+    'POST /rooms/*/invite': (request, id) =>
+      void room(request, id).append(
+        request.userId,
+        'm.room.member',
+        { membership: 'invite' },
+        String(request.body.user_id),
+      ),
+    'POST /join/*': ({ userId }, target) => {
+      const joined = found(server.rooms.get(server.aliases.get(target) ?? target));
+      joined.join(userId, server.profiles.get(userId));
+      return { room_id: joined.id };
+    },
+    'GET /directory/room/*': (_, alias) => ({
+      room_id: found(server.aliases.get(alias)),
+      servers: [server.serverName],
+    }),
+    'POST /createRoom': ({ userId }) => ({ room_id: server.createRoom(userId).id }),
+    'POST /register': ({ body }) => {
+      const userId = `@${String(body.username)}:${server.serverName}`;
+      if (server.profiles.has(userId)) throw new Refusal(400, 'M_USER_IN_USE', 'User ID already taken.');
+      server.profiles.set(userId, { displayname: body.username });
+      return { user_id: userId, access_token: body.inhibit_login ? undefined : userId };
+    },
+    'GET /profile/*': (_, userId) => found(server.profiles.get(userId)),
+    'PUT /profile/*/*': ({ body }, userId) => void Object.assign(found(server.profiles.get(userId)), body),
+    'PUT /devices/*': ({ userId }, device) => void devices.add(`${userId} ${device}`),
+    'POST /upload': ({ bytes }) => {
+      const uri = `mxc://${server.serverName}/${randomId('')}`;
+      server.media.set(uri, bytes);
+      return { content_uri: uri };
+    },
+    'POST /appservice/*/ping': async () => {
+      if ((await server.pusher.call('POST', '/ping', {})) !== 200)
+        throw new Refusal(502, 'M_CONNECTION_FAILED', 'No answer.');
+      return { duration_ms: 1 };
+    },
+    // Only for a person who is in one room.
+    'GET /sync': async ({ userId, query }) => {
+      await sleep(50);
+      const own = found(
+        [...server.rooms.values()].find((candidate) => candidate.membership(userId) === 'join'),
+      );
+      const events = own.events.slice(Number(asString(query.get('since')) ?? 0));
+      return {
+        next_batch: String(own.events.length),
+        rooms: { join: { [own.id]: { timeline: { events } } } },
+      };
+    },
+  };
+
+  return Object.entries(handlers).map(([route, handler]) => {
+    const [method = '', path = ''] = route.split(' ');
+    return [method, new RegExp(`^${path.replaceAll('*', '([^/]*)')}$`), handler];
+  });
+}
