@@ -1,0 +1,101 @@
+import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { scratchFolder } from '../../dev/scratch.ts';
+import { Cleanup } from '../../src/support/cleanup.ts';
+import { freePort } from '../../src/support/http.ts';
+import { spawnTethered } from '../../src/support/tether.ts';
+import { startBackend } from '../support/backend.ts';
+import { isUp, ROOT, run } from '../support/cli.ts';
+import { ECHO, echo, SERVER } from '../support/site.ts';
+import { launchSynapse, signUp } from '../support/synapse.ts';
+
+// What `npm run` adds to the environment would tie the nested npm to this checkout.
+const ENV = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^(npm_|NODE_ENV$|INIT_CWD$)/.test(name)),
+);
+
+async function succeed(cwd, command, args, env = {}) {
+  const result = await run(command, args, { cwd, env: { ...ENV, ...env } });
+  expect(result.code, result.stderr).toBe(0);
+  return result.stdout;
+}
+
+/** The working tree as a repository of its own, so that uncommitted changes are tested too. */
+async function snapshot(folder) {
+  const files = (
+    await succeed(ROOT, 'git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'])
+  ).split('\0');
+  for (const file of files.filter((name) => name && existsSync(ROOT + name)))
+    cpSync(ROOT + file, `${folder}/${file}`);
+  await succeed(folder, 'sh', [
+    '-c',
+    'git init -q && git add . && git -c user.name=test -c user.email=test@a.example commit -qm snapshot',
+  ]);
+  return folder;
+}
+
+const SOURCES = {
+  async 'a tarball, globally'(repository, home) {
+    await succeed(repository, 'npm', ['pack']);
+    const tarball = readdirSync(repository).find((name) => name.endsWith('.tgz'));
+    await succeed(home, 'npm', [
+      'install',
+      '--global',
+      '--prefer-offline',
+      `--prefix=${home}`,
+      `${repository}/${tarball}`,
+    ]);
+    return `${home}/bin/botgate`;
+  },
+  async 'a git URL'(repository, home) {
+    writeFileSync(`${home}/package.json`, '{}');
+    await succeed(home, 'npm', ['install', '--prefer-offline', `git+file://${repository}`]);
+    return `${home}/node_modules/.bin/botgate`;
+  },
+};
+
+test.for(Object.keys(SOURCES))(
+  'installed from %s, init and serve run the round trip',
+  { timeout: 600_000 },
+  async (source, context) => {
+    const cleanup = new Cleanup();
+    context.onTestFinished(() => cleanup.run());
+    const home = scratchFolder(cleanup);
+    const botgate = await SOURCES[source](await snapshot(scratchFolder(cleanup)), home);
+
+    const [synapsePort, port, apiPort] = await Promise.all([freePort(), freePort(), freePort()]);
+    const ports = { BOTGATE_PORT: String(port), BOTGATE_API_PORT: String(apiPort) };
+    await succeed(
+      home,
+      botgate,
+      ['init', '--server-name', SERVER, '--homeserver-url', `http://127.0.0.1:${synapsePort}`],
+      ports,
+    );
+    const server = spawnTethered(botgate, ['serve'], {
+      cwd: home,
+      env: { ...ENV, BOTGATE_WEBHOOK_ALLOW: '127.0.0.1' },
+    });
+    cleanup.add(() => server.stop());
+    await expect.poll(async () => (await isUp(`http://127.0.0.1:${apiPort}`)) || server.output).toBe(true);
+
+    const backend = (await startBackend(cleanup)).add('echo', echo);
+    writeFileSync(
+      `${home}/echo.json`,
+      JSON.stringify({ id: 'echo', webhook: { url: backend.url }, commands: [ECHO] }),
+    );
+    expect(await succeed(home, botgate, ['apply', 'echo.json'])).toContain('echo: created');
+
+    // Synapse starts last, as it may after a reboot.
+    const url = await launchSynapse(
+      parse(readFileSync(`${home}/registration.yaml`, 'utf8')),
+      cleanup,
+      synapsePort,
+    );
+    const room = await (await signUp(url, 'ana', cleanup)).createRoom();
+    await room.invite(`@bot_echo:${SERVER}`);
+    expect((await room.ask('!echo installed')).content.body).toBe('installed');
+    await server.stop();
+    expect(await server.exited).toBe(0);
+  },
+);

@@ -1,0 +1,53 @@
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
+import { parseEnv } from 'node:util';
+import { expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { scratchFolder } from '../../dev/scratch.ts';
+import { readSettings } from '../../src/settings.ts';
+import { botgate, ROOT } from '../support/cli.ts';
+import { useWorld } from '../support/world.ts';
+
+const world = useWorld();
+
+test('init writes private files that match the example, and never overwrites them', async () => {
+  const folder = scratchFolder(world.cleanup);
+  const read = (name) => readFileSync(`${folder}/${name}`, 'utf8');
+  const { code, stdout } = await botgate(['init', '--server-name', 'example.org'], folder);
+  expect(code).toBe(0);
+  expect(stdout).toContain(`app_service_config_files:\n       - ${folder}/registration.yaml`);
+  expect(readSettings(parseEnv(read('.env'))).serverName).toBe('example.org');
+  const token = expect.stringMatching(/^[\da-f]{64}$/);
+  const example = parse(readFileSync(`${ROOT}registration.example.yaml`, 'utf8'));
+  expect(parse(read('registration.yaml'))).toEqual({ ...example, as_token: token, hs_token: token });
+  for (const name of ['.env', 'registration.yaml'])
+    expect(statSync(`${folder}/${name}`).mode & 0o777).toBe(0o600);
+
+  const before = read('.env');
+  expect(await botgate(['init'], folder)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('.env already exists'),
+  });
+  expect(read('.env')).toBe(before);
+});
+
+test('a bad setting stops serve with one line that names it', async () => {
+  expect(
+    await botgate(['serve'], world.installation.folder, { ...world.env, BOTGATE_PORT: 'ninety' }),
+  ).toEqual({
+    code: 1,
+    stdout: '',
+    stderr: 'botgate: BOTGATE_PORT: must be a port number from 1 to 65535\n',
+  });
+});
+
+test('apply saves the good manifests of a folder, and names the faults of the others', async () => {
+  const folder = scratchFolder(world.cleanup);
+  writeFileSync(`${folder}/bad.yaml`, 'id: bad\nsigil: 5\nnmae: x\n');
+  writeFileSync(`${folder}/good.json`, '{"id": "good", "webhook": {"url": "https://a.example"}}');
+  const { code, stdout, stderr } = await botgate(['apply', '.'], folder, world.env);
+  expect(code).toBe(1);
+  expect(stdout).toMatch(/^good: created \(@bot_good:a.example\)\n.*shown only now: whsec_/);
+  expect(stderr).toBe(
+    'bad.yaml: The manifest is not valid.\n  sigil: expected string, received number\n  nmae: unknown key\n',
+  );
+});
