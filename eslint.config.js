@@ -5,7 +5,7 @@ import ts from 'typescript-eslint';
 // A folder of src may import only from the layers before its own.
 const layers = [
   ['support'],
-  ['model'],
+  ['model', 'patterns'],
   ['commands', 'actions'],
   ['store', 'matrix'],
   ['bots'],

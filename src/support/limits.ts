@@ -10,6 +10,8 @@ export const LIMITS = {
   answerBytes: 16 * MB,
   actions: 50,
   jsonLevels: 64,
+  patternLength: 4000,
+  patternMs: 100,
   commandAgeMs: HOUR_MS,
   webhookRetryMs: 120_000,
   callbackMs: 24 * HOUR_MS,
