@@ -50,10 +50,6 @@ export function renderMarkdown(source: string): string {
   return html.startsWith('<p>') && html.indexOf('</p>') === html.length - 4 ? html.slice(3, -4) : html;
 }
 
-export function escapeHtml(text: string): string {
-  return markdown.utils.escapeHtml(text);
-}
-
 // Stands for "a line ends here" until the end, so that nested blocks do not pile up empty lines.
 const BREAK = '\0';
 

@@ -1,7 +1,7 @@
 import { isTag, isText, type ChildNode, type Element } from 'domhandler';
 import { parseDocument } from 'htmlparser2';
 import { jsonBytes } from '../support/json.ts';
-import { escapeHtml } from './html.ts';
+import { escapeHtml } from '../support/text.ts';
 
 /** Cuts text into pieces that each cost at most `budget`, after a line or a word where it can. Joined, they are the text. */
 export function splitText(

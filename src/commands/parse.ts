@@ -1,64 +1,93 @@
-import { abbreviate } from '../support/text.ts';
-import type { Argument, Command } from './schema.ts';
-import { nextToken } from './tokenizer.ts';
+import { highest } from '../support/collections.ts';
+import { bind } from './bind.ts';
+import { wordsOf, type Command, type Level, type ParseResult } from './command.ts';
+import { StepReader, type Fault, type Values } from './steps.ts';
+import { nextToken, readWord, type Input } from './tokenizer.ts';
 
-export type ParseResult =
-  | { readonly kind: 'invocation'; readonly command: string; readonly arguments: Record<string, unknown> }
-  | { readonly kind: 'invalid'; readonly command: string; readonly message: string }
-  | { readonly kind: 'not-a-command' };
-
-const EXPECTED = { string: 'text', integer: 'a whole number', boolean: 'yes or no' };
-
-function readValue({ type }: Argument, text: string): unknown {
-  if (type === 'integer') return /^[+-]?\d+$/.test(text) && Number.isSafeInteger(+text) ? +text : undefined;
-  if (type === 'boolean')
-    return /^(true|yes)$/i.test(text) || (/^(false|no)$/i.test(text) ? false : undefined);
-  return text;
+/** A result, and how much of the text it accounts for. Of several templates, the one that got furthest speaks. */
+interface Attempt {
+  readonly result: ParseResult;
+  readonly reach: number;
 }
 
-function usage(sigil: string, path: readonly Command[]): string {
-  const words = path.flatMap((level) => [
-    level.name,
-    ...level.arguments.map(({ name, required }) => (required ? `<${name}>` : `[${name}]`)),
-  ]);
-  const subcommands = path.at(-1)?.subcommands.map(({ name }) => name) ?? [];
-  return `${sigil}${words.join(' ')}${subcommands.length > 0 ? ` <${subcommands.join('|')}>` : ''}`;
-}
+const ELSEWHERE: Attempt = { result: { kind: 'not-a-command' }, reach: Infinity };
 
-export function parseCommand(sigil: string, commands: readonly Command[], text: string): ParseResult {
-  let token = text.startsWith(sigil) ? nextToken(text, sigil.length) : undefined;
-  const named = ({ name }: Command): boolean => name.toLowerCase() === token?.value.toLowerCase();
-  const path: Command[] = [];
-  const values: Record<string, unknown> = {};
-  const key = (): string => path.map(({ name }) => name).join(' ');
-  const invalid = (problem: string): ParseResult => ({
-    kind: 'invalid',
-    command: key(),
-    message: `${problem} Usage: ${usage(sigil, path)}`,
-  });
+class TextParser {
+  constructor(
+    private readonly input: Input,
+    private readonly botUserId: string,
+  ) {}
 
-  for (let command = commands.find(named); command && token; command = command.subcommands.find(named)) {
-    path.push(command);
-    token = nextToken(text, token.end);
-    for (const argument of command.arguments) {
-      if (!token) {
-        if (argument.required) return invalid(`${argument.name} is missing.`);
-        continue;
-      }
-      const value = argument.rest ? text.slice(token.start).trimEnd() : readValue(argument, token.value);
-      if (value === undefined) {
-        return invalid(
-          `${argument.name} must be ${EXPECTED[argument.type]}, not "${abbreviate(token.value, 60)}".`,
-        );
-      }
-      values[argument.name] = value;
-      token = argument.rest ? undefined : nextToken(text, token.end);
+  /** Undefined if the next word starts none of the level's commands. */
+  choose(level: Level, from: number, values: Values): Attempt | undefined {
+    const first = nextToken(this.input, from);
+    const candidates = first && !first.link && level.byWord.get(readWord(first).word);
+    if (!candidates) return undefined;
+    const reads = candidates.map((command) => ({ command, ...this.readWords(command, from) }));
+    if (reads.some(({ address = this.botUserId }) => address !== this.botUserId)) return ELSEWHERE;
+
+    const whole = reads.filter(({ command, count }) => count === command.words.length);
+    const furthest = highest(whole.length > 0 ? whole : reads, ({ count }) => count);
+    const { command, count, end } = furthest[0] as (typeof reads)[number];
+    if (whole.length === 0) {
+      const depth = wordsOf(command).length - command.words.length + count;
+      return this.unfinished(
+        furthest.map((read) => read.command),
+        depth,
+        end,
+      );
     }
+    const attempts = furthest.map((read) => this.command(read.command, read.end, values));
+    return highest(attempts, ({ reach }) => reach)[0];
   }
 
-  const last = path.at(-1);
-  if (!last) return { kind: 'not-a-command' };
-  if (token) return invalid(`Did not expect "${abbreviate(token.value, 60)}".`);
-  if (last.subcommands.length > 0 && last.require_subcommand) return invalid('A subcommand is missing.');
-  return { kind: 'invocation', command: key(), arguments: values };
+  private readWords({ words }: Command, from: number): { count: number; end: number; address?: string } {
+    let read = { count: 0, end: from, address: undefined as string | undefined };
+    for (const expected of words) {
+      const token = nextToken(this.input, read.end);
+      const { word, address = read.address } = token ? readWord(token) : { word: '' };
+      // The first word has been looked up already, and may be an alias.
+      if (!token || (read.count > 0 && word !== expected.toLowerCase())) break;
+      read = { count: read.count + 1, end: token.end, address };
+    }
+    return read;
+  }
+
+  private command(command: Command, from: number, inherited: Values): Attempt {
+    const { subcommands, fallsThrough, runnable } = command;
+    const withoutSubcommand = (at: number): Attempt =>
+      this.unfinished(subcommands.all, wordsOf(command).length, at);
+    const invalid = ({ problem, typed, at }: Fault): Attempt => ({
+      result: { kind: 'invalid', command, problem, typed },
+      reach: at,
+    });
+    if (!fallsThrough) {
+      const attempt = this.choose(subcommands, from, inherited);
+      if (attempt || !runnable) return attempt ?? withoutSubcommand(from);
+    }
+
+    const reader = new StepReader(this.input, command, from, inherited);
+    const fault = reader.read();
+    if (fault) return invalid(fault);
+    const { next, values } = reader;
+    const end = this.input.text.length;
+    const attempt = fallsThrough && next && this.choose(subcommands, next.start, values);
+    if (attempt) return attempt;
+    if (!runnable) return withoutSubcommand(next?.start ?? end);
+    if (next && command.mustConsume) return invalid(reader.surplus(next));
+    const result = bind(command, values);
+    return { result, reach: end + Number(result.kind === 'invocation') };
+  }
+
+  private unfinished(choices: readonly Command[], depth: number, at: number): Attempt {
+    return {
+      result: { kind: 'unfinished', choices, depth, typed: nextToken(this.input, at)?.value },
+      reach: at,
+    };
+  }
+}
+
+/** Parses the text from `start`, which is just past the sigil. */
+export function parseText(commands: Level, botUserId: string, input: Input, start: number): ParseResult {
+  return (new TextParser(input, botUserId).choose(commands, start, new Map()) ?? ELSEWHERE).result;
 }

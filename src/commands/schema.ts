@@ -1,27 +1,88 @@
 import { z } from 'zod';
+import { userGlobSchema } from '../model/identifiers.ts';
 
-const word = z
+export const ARGUMENT_TYPES = [
+  'string',
+  'integer',
+  'number',
+  'boolean',
+  'enum',
+  'user_id',
+  'room_id',
+  'room_alias',
+  'event_id',
+  'server_name',
+  'permalink',
+] as const;
+
+export const wordSchema = z
   .string()
   .max(100)
-  .regex(/^[^\s"“”{}]+$/, 'must be one word, with no quotes or braces');
+  .regex(/^[^\s"“”„{}@]+$/, 'must be one word, with no quotes, braces or @');
+
+const helpText = z.string().max(2000);
+const helpSchema = z.union(
+  [
+    helpText,
+    z.record(z.string().regex(/^[a-z]{2,3}(-[\da-z]+)*$/i, 'must be a language tag, such as de'), helpText),
+  ],
+  'must be text, or a map from languages to texts',
+);
+
+const roomGlob = z.string().max(255).regex(/^[!*]/, 'must be a room ID, which starts with !, or a glob');
+
+export const eventTypeSchema = z.string().min(1).max(255);
 
 export const argumentSchema = z.strictObject({
-  name: z.string().regex(/^[\p{L}_][\p{L}\p{N}_-]{0,63}$/u, 'must be a letter, then letters, digits, _ or -'),
-  type: z.enum(['string', 'integer', 'boolean']).default('string'),
-  help: z.string().optional(),
-  required: z.boolean().default(true),
+  name: z
+    .string()
+    .regex(/^[\p{L}_][\p{L}\p{N}_-]{0,63}$/u, 'must be a letter, then letters, digits, _ or -')
+    .optional(),
+  type: z.enum(ARGUMENT_TYPES).default('string'),
+  help: helpSchema.optional(),
+  label: z.string().min(1).max(100).optional(),
+  required: z.boolean().optional(),
+  default: z.unknown().optional(),
+  variadic: z.boolean().optional(),
   rest: z.boolean().default(false),
+  enum: z.array(z.string().min(1).max(200)).max(1000).optional(),
+  matches: z.string().optional(),
+  min: z.number().optional(),
+  max: z.number().optional(),
+  promptable: z.boolean().default(false),
+  suggestions: z.array(z.unknown()).max(100).optional(),
 });
 
-export const commandSchema = z.strictObject({
-  name: word,
-  help: z.string().optional(),
+const allowSchema = z.strictObject({
+  users: z.array(userGlobSchema).optional(),
+  rooms: z.array(roomGlob).optional(),
+  power_level: z.int().optional(),
+});
+
+const levelSchema = z.strictObject({
+  id: wordSchema.optional(),
+  name: wordSchema.optional(),
+  syntax: z.string().max(1000).optional(),
+  aliases: z.array(wordSchema).max(100).default([]),
+  help: helpSchema.optional(),
+  allow: allowSchema.optional(),
+  event_type: eventTypeSchema.optional(),
+  msgtypes: z.array(eventTypeSchema).min(1).optional(),
   require_subcommand: z.boolean().default(true),
-  arguments: z.array(argumentSchema).default([]),
-  get subcommands() {
-    return z.array(commandSchema).default([]);
-  },
+  arg_fallthrough: z.boolean().default(true),
+  must_consume_args: z.boolean().default(true),
+  arguments: z.array(argumentSchema).max(50).optional(),
 });
 
-export type Argument = z.output<typeof argumentSchema>;
-export type Command = z.output<typeof commandSchema>;
+export interface CommandDeclaration extends z.output<typeof levelSchema> {
+  readonly subcommands: readonly CommandDeclaration[];
+}
+
+export const commandSchema: z.ZodType<CommandDeclaration> = levelSchema.extend({
+  subcommands: z.lazy(() => z.array(commandSchema)).default([]),
+});
+
+export type ArgumentType = (typeof ARGUMENT_TYPES)[number];
+export type Help = z.output<typeof helpSchema>;
+export type Allow = z.output<typeof allowSchema>;
+export type ArgumentDeclaration = z.output<typeof argumentSchema>;

@@ -34,6 +34,23 @@ export interface KeyedEvents {
   readonly eventIds: readonly string[];
 }
 
+/** How often something has happened lately. */
+export interface Counter {
+  readonly name: string;
+  readonly count: number;
+  /** What the period is measured from, in ms since the epoch. */
+  readonly since: number;
+}
+
+/** How far a bot's commands are published in a room's state. */
+export interface Advert {
+  readonly botId: string;
+  readonly roomId: string;
+  /** Of the descriptions, once all of them are written. */
+  readonly digest: string | null;
+  readonly problem: string | null;
+}
+
 /** What a lane's worker reports about the job at the lane's head. */
 export interface Progress {
   readonly lane: string;
@@ -54,6 +71,8 @@ interface Rows {
   outcomes: { readonly id: string } & InvocationState;
   steps: Step;
   keys: KeyedEvents;
+  counters: Counter;
+  adverts: Advert;
   jobs: Job;
   /** Conflicts unless this replica still holds the lane. */
   progress: Progress;

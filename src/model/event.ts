@@ -1,4 +1,4 @@
-import { asObject, asString, isObject, nestsDeeperThan, type JsonObject } from '../support/json.ts';
+import { asArray, asObject, asString, isObject, nestsDeeperThan, type JsonObject } from '../support/json.ts';
 import { LIMITS } from '../support/limits.ts';
 import { looksLikeId } from './identifiers.ts';
 
@@ -50,4 +50,24 @@ export function relationsOf(content: JsonObject): Relations {
     replyTo: isFallback ? null : idOf(asObject(relation['m.in_reply_to']).event_id),
     edits: target('m.replace'),
   };
+}
+
+/** Content without the quote of the replied-to message that older clients put in front. */
+export function withoutReplyFallback(content: JsonObject): JsonObject {
+  const { body, formatted_body: html } = content;
+  if (typeof body !== 'string' || !isObject(asObject(content['m.relates_to'])['m.in_reply_to']))
+    return content;
+  // A quote that the person typed names no sender.
+  const quoted = /^> (?:\* )?<@[^\n]*(?:\n>[^\n]*)*\s*/.exec(body)?.[0] ?? '';
+  const quoteEnd =
+    typeof html === 'string' && html.startsWith('<mx-reply>') ? html.lastIndexOf('</mx-reply>') : -1;
+  return {
+    ...content,
+    body: body.slice(quoted.length),
+    ...(quoteEnd >= 0 && { formatted_body: String(html).slice(quoteEnd + '</mx-reply>'.length) }),
+  };
+}
+
+export function mentionsIn(content: JsonObject): string[] {
+  return asArray(asObject(content['m.mentions']).user_ids).filter((id) => looksLikeId('@', id));
 }

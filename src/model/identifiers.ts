@@ -1,3 +1,5 @@
+import { z } from 'zod';
+
 // The grammars of the Matrix specification's appendix. Only the shape is checked, never existence.
 
 const MAX_BYTES = 255;
@@ -57,3 +59,8 @@ export function looksLikeId(sigil: '@' | '!' | '#' | '$', value: unknown): value
     Buffer.byteLength(value) <= MAX_BYTES
   );
 }
+
+export const userGlobSchema = z
+  .string()
+  .max(255)
+  .regex(/^[@*]/, 'must be a user ID or a glob such as "@*:example.org"');

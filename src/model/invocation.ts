@@ -43,3 +43,15 @@ export interface Step {
   readonly kind: 'try' | 'send';
   readonly detail: JsonObject;
 }
+
+/** An invocation's particulars, as both the webhook and the API give them. */
+export function publicFields({ roomId, trigger, data }: Invocation): JsonObject {
+  return {
+    ...data,
+    room_id: roomId,
+    sender: trigger.sender,
+    event_id: trigger.eventId,
+    thread_id: trigger.threadId,
+    reply_to: trigger.replyTo,
+  };
+}

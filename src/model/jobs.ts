@@ -53,7 +53,14 @@ export type AccountTask =
   | { readonly kind: 'join'; readonly via: readonly string[]; readonly predecessor?: string }
   | { readonly kind: 'leave'; readonly reason?: string };
 
-export type Task = CallTask | SendTask | AccountTask;
+/** Publishes the bot's commands in the job's room or, if it has none, in each of the bot's rooms. */
+export interface AdvertiseTask {
+  readonly kind: 'advertise';
+  /** Reads the room's state even if it was right the last time. */
+  readonly recheck?: boolean;
+}
+
+export type Task = CallTask | SendTask | AccountTask | AdvertiseTask;
 
 /** Which bot acts, where, and in answer to what. */
 export interface Origin {
@@ -76,9 +83,11 @@ export function newJob(origin: Origin, task: Task): Job {
   return { id: newId('job'), botId, userId, roomId, trigger, invocationId, task };
 }
 
-/** Jobs in one lane run one at a time, in order. Calls have their own, so a slow backend holds up no send. */
+const QUEUES: Partial<Record<Task['kind'], string>> = { call: 'calls', advertise: 'state' };
+
+/** Jobs in one lane run one at a time, in order. Neither a slow backend nor a long list of commands holds up a send. */
 export function laneOf(job: Job): string {
-  return `${job.task.kind === 'call' ? 'calls' : 'outbox'} ${job.botId} ${job.roomId}`;
+  return `${QUEUES[job.task.kind] ?? 'outbox'} ${job.botId} ${job.roomId}`;
 }
 
 /** The fields that every log line about a job carries. */

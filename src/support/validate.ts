@@ -39,3 +39,18 @@ export function validate<T>(schema: z.ZodType<T>, value: unknown, what: string):
     result.error.issues.flatMap((issue) => toIssues(issue, [])),
   );
 }
+
+/** Notes a fault that a schema cannot see, at a path below the one in hand. */
+export type Report = (path: Path, message: string) => void;
+
+export function below(report: Report, ...prefix: Path): Report {
+  return (path, message) => report([...prefix, ...path], message);
+}
+
+/** Runs `build`, then throws a refusal about `what` with every fault that it reported. */
+export function withReport<T>(what: string, build: (report: Report) => T): T {
+  const issues: Issue[] = [];
+  const result = build((path, message) => void issues.push(issueAt(path, message)));
+  if (issues.length > 0) throw Refusal.invalid(`${what} is not valid.`, issues);
+  return result;
+}

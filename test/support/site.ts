@@ -83,7 +83,7 @@ export class Site {
     const id = manifest.id ?? `b${++this.botCount}`;
     const backend = this.backend.add(id, handler);
     const save = async (changes = {}) => {
-      const whole = { commands: [ECHO], ...manifest, ...changes };
+      const whole = { commands: [ECHO], rate_limit: false, ...manifest, ...changes };
       const saved = await this.api('PUT', `/bots/${id}`, {
         ...whole,
         webhook: { url: backend.url, secret: SECRET, ...whole.webhook },

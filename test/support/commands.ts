@@ -1,0 +1,35 @@
+import { z } from 'zod';
+import { compileCommands } from '../../src/commands/compile.ts';
+import { parseText } from '../../src/commands/parse.ts';
+import { readInput } from '../../src/commands/pills.ts';
+import { commandSchema } from '../../src/commands/schema.ts';
+import { describeFailure } from '../../src/commands/usage.ts';
+import { validate, withReport } from '../../src/support/validate.ts';
+
+export const BOT = '@bot_x:a.example';
+
+export const compile = (...declared) =>
+  withReport('It', (report) => compileCommands(validate(z.array(commandSchema), declared, 'It'), report));
+
+/** An invocation as `[key, arguments]`, a failure as what the person is told, and anything else as undefined. */
+export function outcome(result) {
+  if (result.kind === 'not-a-command') return undefined;
+  if (result.kind === 'invocation') return [result.command.key, result.arguments];
+  return describeFailure({ sigil: '!', isVisible: () => true }, result);
+}
+
+export const parse = (commands, body, content = {}) =>
+  outcome(parseText(commands, BOT, readInput({ body, ...content }), 1));
+
+/** The example of MSC4332, under other names. */
+export const MODERATE = {
+  syntax: 'warden {action} {roomId} {timeoutSeconds} {applyToPolicy} {userId...}',
+  help: { en: 'Act on users', de: 'Gegen Benutzer vorgehen' },
+  arguments: [
+    { type: 'enum', enum: ['ban', 'ban_and_suspend'] },
+    { type: 'room_id', help: 'Where' },
+    { type: 'integer' },
+    { type: 'boolean' },
+    { type: 'user_id', variadic: true },
+  ],
+};
