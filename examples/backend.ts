@@ -31,8 +31,8 @@ function run(invocation: Invocation): Answer {
     case 'echo':
       return [200, { text: invocation.arguments.text }];
     case 'roll': {
-      const { count, sides = 6 } = invocation.arguments as { count: number; sides?: number };
-      const dice = Array.from({ length: Math.min(count, 100) }, () => randomInt(sides) + 1);
+      const { count, sides } = invocation.arguments as { count: number; sides: number };
+      const dice = Array.from({ length: count }, () => randomInt(sides) + 1);
       return [200, { markdown: `🎲 ${dice.join(' + ')} = **${dice.reduce((sum, die) => sum + die, 0)}**` }];
     }
     case 'timer':

@@ -45,6 +45,21 @@ export async function up(db: Kysely<unknown>): Promise<void> {
     );
     create index memberships_generation on memberships (generation);
 
+    create table adverts (
+      bot_id text collate "C" not null,
+      room_id text collate "C" not null,
+      digest text,
+      problem text,
+      primary key (bot_id, room_id)
+    );
+
+    create table counters (
+      name text collate "C" primary key,
+      count integer not null,
+      since bigint not null,
+      updated_at timestamptz not null default now()
+    ) with (fillfactor = 50);
+
     -- Handled event IDs and used idempotency keys.
     create table once (
       name text collate "C" primary key,

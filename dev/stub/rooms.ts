@@ -70,7 +70,7 @@ export class StubRoom {
     this.requireJoined(sender);
     const levels = asObject(this.stateEvent('m.room.power_levels')?.content);
     const power = sender === this.creator ? Infinity : Number(asObject(levels.users)[sender] ?? 0);
-    if (power < (stateKey === undefined ? Number(levels.events_default ?? 0) : 50))
+    if (power < Number(stateKey === undefined ? (levels.events_default ?? 0) : (levels.state_default ?? 50)))
       forbid('Too little power.');
     if (hasFloat(content)) throw new Refusal(400, 'M_BAD_JSON', 'Bad JSON value: float');
     if (jsonBytes(content) + ENVELOPE_BYTES > EVENT_BYTES)

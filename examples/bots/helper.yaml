@@ -7,9 +7,9 @@ commands:
   - name: roll
     help: Roll dice
     arguments:
-      - { name: count, type: integer }
-      - { name: sides, type: integer, required: false }
+      - { name: count, type: integer, min: 1, max: 100 }
+      - { name: sides, type: integer, min: 2, max: 1000, default: 6 }
   - name: timer
     help: Get a reply later
     arguments:
-      - { name: seconds, type: integer }
+      - { name: seconds, type: integer, min: 1, max: 3600 }

@@ -5,7 +5,7 @@ import { actionsSchema, readAnswer, type Action } from '../actions/schema.ts';
 import { originIn } from '../bots/bot.ts';
 import { Conflict, retryOnConflict } from '../model/changes.ts';
 import type { Origin } from '../model/jobs.ts';
-import { originOf } from '../routing/invoke.ts';
+import { originOf } from '../bots/invoke.ts';
 import { readFacts } from '../store/facts.ts';
 import { findInvocation } from '../store/invocations.ts';
 import { botOfToken } from '../store/tokens.ts';

@@ -3,8 +3,8 @@ import { z } from 'zod';
 import type { Bot } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
 import { retryOnConflict } from '../model/changes.ts';
-import { INVOCATION_STATUSES, type Step } from '../model/invocation.ts';
-import { callJob } from '../routing/invoke.ts';
+import { INVOCATION_STATUSES, publicFields, type Step } from '../model/invocation.ts';
+import { callJob } from '../bots/invoke.ts';
 import { findInvocation, listInvocations, listSteps, type StoredInvocation } from '../store/invocations.ts';
 import { methodNotAllowed } from '../support/http.ts';
 import type { JsonObject } from '../support/json.ts';
@@ -19,17 +19,12 @@ const filterSchema = pageSchema.extend({
 });
 
 function show(invocation: StoredInvocation): JsonObject {
-  const { id, type, botId, roomId, trigger, data, status, error, createdAt, updatedAt } = invocation;
+  const { id, type, botId, status, error, createdAt, updatedAt } = invocation;
   return {
     id,
     type,
     bot_id: botId,
-    ...data,
-    room_id: roomId,
-    sender: trigger.sender,
-    event_id: trigger.eventId,
-    thread_id: trigger.threadId,
-    reply_to: trigger.replyTo,
+    ...publicFields(invocation),
     status,
     error: error ?? null,
     created_at: createdAt,

@@ -3,6 +3,7 @@ import type { Registry } from '../bots/registry.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
 import type { Commit } from '../model/changes.ts';
 import type { Database } from '../store/database.ts';
+import type { Logger } from '../support/log.ts';
 import type { Keyring } from '../support/secrets.ts';
 
 /** What the routes work with. */
@@ -14,4 +15,5 @@ export interface AdminParts {
   readonly homeserver: Homeserver;
   readonly keyring: Keyring;
   readonly commit: Commit;
+  readonly log: Logger;
 }

@@ -8,6 +8,7 @@ import { invocationRoutes } from './invocations.ts';
 import type { AdminParts } from './parts.ts';
 import { requireToken, unknownToken } from './requests.ts';
 import { roomRoutes } from './rooms.ts';
+import { tryRoutes } from './try.ts';
 
 /** Everything on the API port. */
 export function adminRoutes(parts: AdminParts): Router {
@@ -23,7 +24,13 @@ export function adminRoutes(parts: AdminParts): Router {
       await parts.catalogue.refresh();
       next();
     })
-    .use(botRoutes(parts), credentialRoutes(parts), roomRoutes(parts), invocationRoutes(parts));
+    .use(
+      botRoutes(parts),
+      credentialRoutes(parts),
+      roomRoutes(parts),
+      invocationRoutes(parts),
+      tryRoutes(parts),
+    );
 
   return Router()
     .get('/healthz', (_request, response) => void response.json({ status: 'ok' }))

@@ -1,10 +1,11 @@
+import type { Commands } from '../commands/command.ts';
+import { compileCommands } from '../commands/compile.ts';
 import type { StoredBot } from '../model/changes.ts';
 import { serverOf } from '../model/identifiers.ts';
 import type { Origin } from '../model/jobs.ts';
 import type { Profile } from '../matrix/client.ts';
 import { matchesAnyGlob } from '../support/glob.ts';
-import { Refusal } from '../support/refusal.ts';
-import { issueAt, validate } from '../support/validate.ts';
+import { below, validate, withReport } from '../support/validate.ts';
 import { manifestSchema, type Manifest } from './manifest.ts';
 
 /** A stored bot, checked and ready to run. */
@@ -15,22 +16,26 @@ export interface Bot {
   readonly active: boolean;
   readonly stored: StoredBot;
   readonly manifest: Manifest;
+  readonly commands: Commands;
 }
 
 export function compileBot(stored: StoredBot): Bot {
   const manifest = validate(manifestSchema, stored.manifest, 'The manifest');
-  if (manifest.commands.length > 0 && !manifest.webhook) {
-    throw Refusal.invalid('The manifest is not valid.', [
-      issueAt(['webhook'], 'is required to run commands'),
-    ]);
-  }
-  return {
-    id: stored.id,
-    userId: stored.userId,
-    active: manifest.enabled && !stored.deleted,
-    stored,
-    manifest,
-  };
+  return withReport('The manifest', (report) => {
+    if (manifest.commands.length > 0 && !manifest.webhook) report(['webhook'], 'is required to run commands');
+    return {
+      id: stored.id,
+      userId: stored.userId,
+      active: manifest.enabled && !stored.deleted,
+      stored,
+      manifest,
+      commands: compileCommands(manifest.commands, below(report, 'commands')),
+    };
+  });
+}
+
+export function ignores(bot: Bot, sender: string): boolean {
+  return matchesAnyGlob(bot.manifest.ignore, sender);
 }
 
 export function acceptsInviteFrom(bot: Bot, sender: string): boolean {

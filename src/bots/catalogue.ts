@@ -11,7 +11,8 @@ const NO_BOTS: readonly Bot[] = [];
  * so a replica notices another's change before it acts, with no notification that could be lost.
  */
 export class Catalogue {
-  private generation = 0;
+  /** How much of the database's history is loaded. Only this class sets it. */
+  generation = 0;
   private loading: Promise<void> | undefined;
   private readonly byId = new Map<string, Bot>();
   private readonly byUserId = new Map<string, string>();
@@ -61,14 +62,18 @@ export class Catalogue {
     return [...this.rooms.values()].flatMap((members) => members.get(botId) ?? []);
   }
 
+  /** The bots that have joined a room, disabled ones included. */
+  membersOf(roomId: string): Bot[] {
+    const members = [...(this.rooms.get(roomId)?.values() ?? [])];
+    return members.flatMap(({ botId, status }) => (status === 'joined' && this.byId.get(botId)) || []);
+  }
+
   /** The active bots that have joined a room, by ID. The same array is returned until something changes. */
   botsIn(roomId: string): readonly Bot[] {
-    const members = this.rooms.get(roomId);
-    if (!members) return NO_BOTS;
+    if (!this.rooms.has(roomId)) return NO_BOTS;
     let bots = this.joined.get(roomId);
     if (!bots) {
-      bots = [...members.values()]
-        .flatMap(({ botId, status }) => (status === 'joined' && this.byId.get(botId)) || [])
+      bots = this.membersOf(roomId)
         .filter((bot) => bot.active)
         .sort((a, b) => (a.id < b.id ? -1 : 1));
       this.joined.set(roomId, bots);

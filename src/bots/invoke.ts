@@ -1,6 +1,6 @@
 import { planActions } from '../actions/plan.ts';
 import { notice } from '../actions/schema.ts';
-import { originIn, type Bot } from '../bots/bot.ts';
+import { originIn, type Bot } from './bot.ts';
 import type { Changes } from '../model/changes.ts';
 import type { Invocation, Trigger, WebhookType } from '../model/invocation.ts';
 import { newJob, type Job, type Origin } from '../model/jobs.ts';

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { commandSchema } from '../commands/schema.ts';
+import { userGlobSchema } from '../model/identifiers.ts';
 
 export const botIdSchema = z
   .string()
@@ -7,8 +8,6 @@ export const botIdSchema = z
     /^[a-z0-9][a-z0-9._-]{0,63}$/,
     'must be up to 64 lower-case letters, digits, dots, dashes or underscores',
   );
-
-const userGlob = z.string().max(255).regex(/^[@*]/, 'must be a user ID or a glob such as "@*:example.org"');
 
 export const webhookSecretSchema = z
   .string({
@@ -41,10 +40,16 @@ export const manifestSchema = z.strictObject({
   enabled: z.boolean().default(true),
   sigil: z
     .string()
-    .regex(/^[^\s"“”„]{1,16}$/, 'must be 1 to 16 characters, with no spaces or quotes')
+    .regex(/^[^\s"“”„@]{1,16}$/, 'must be 1 to 16 characters, with no spaces, quotes or @')
     .default('!'),
-  invites: z.strictObject({ allow: z.array(userGlob) }).optional(),
-  ignore: z.array(userGlob).default([]),
+  invites: z.strictObject({ allow: z.array(userGlobSchema) }).optional(),
+  ignore: z.array(userGlobSchema).default([]),
+  rate_limit: z
+    .union(
+      [z.literal(false), z.strictObject({ max: z.int().min(1), per_s: z.int().min(1).max(86_400) })],
+      'must be {max, per_s} or false',
+    )
+    .default({ max: 30, per_s: 60 }),
   webhook: z
     .strictObject({
       url: webhookUrl,

@@ -100,7 +100,8 @@ export class Registry {
         return { bot: current, change: 'unchanged' };
       }
       const bot = compileBot(stored);
-      await commit({ bots: [stored], jobs: [newJob(originIn(bot, ''), { kind: 'profile' })] });
+      const jobs = (['profile', 'advertise'] as const).map((kind) => newJob(originIn(bot, ''), { kind }));
+      await commit({ bots: [stored], jobs });
       return { bot, change: current ? 'updated' : 'created', generatedSecret };
     });
   }

@@ -3,6 +3,7 @@ import { Command } from 'commander';
 import { readEnvironment } from '../settings.ts';
 import { explain } from '../support/refusal.ts';
 import type { InitOptions } from './init.ts';
+import type { TryOptions } from './try.ts';
 
 // Each command is loaded when it runs, so the small ones do not wait for the server's dependencies.
 const program = new Command('botgate').description('Runs many Matrix bots behind one appservice.');
@@ -25,6 +26,19 @@ program
   .description('create or update bots on the running gateway')
   .argument('<paths...>', 'manifest files, or folders of them')
   .action(async (paths: string[]) => (await import('./apply.ts')).apply(paths, readEnvironment()));
+
+program
+  .command('try')
+  .description('show what a message would do, and send nothing')
+  .argument('<bot>')
+  .argument('<text>')
+  .option('--sender <user>', 'who sends it')
+  .option('--room <id>', "one of the bot's rooms, with its other bots and power levels")
+  .option('--power <level>', "the sender's power level")
+  .option('--json', "print the API's answer")
+  .action(async (bot: string, text: string, options: TryOptions) =>
+    (await import('./try.ts')).tryMessage(bot, text, options, readEnvironment()),
+  );
 
 try {
   await program.parseAsync();

@@ -1,8 +1,11 @@
 import { planActions } from '../actions/plan.ts';
 import { notice, readAnswer } from '../actions/schema.ts';
+import type { Bot } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
+import type { Homeserver } from '../matrix/homeserver.ts';
+import { HomeserverError } from '../matrix/transport.ts';
 import type { Changes } from '../model/changes.ts';
-import type { Invocation, InvocationStatus, Step } from '../model/invocation.ts';
+import { publicFields, type Invocation, type InvocationStatus, type Step } from '../model/invocation.ts';
 import { logFields, type CallTask, type Job } from '../model/jobs.ts';
 import type { History } from '../store/lanes.ts';
 import { backoffMs } from '../support/backoff.ts';
@@ -12,11 +15,13 @@ import type { Logger } from '../support/log.ts';
 import { explain, Refusal } from '../support/refusal.ts';
 import type { Keyring } from '../support/secrets.ts';
 import { abbreviate } from '../support/text.ts';
+import { resolveAliases } from './aliases.ts';
 import type { Outcome } from './outcome.ts';
 import type { CallFailure, CallResult, Webhook, WebhookClient } from './webhook-client.ts';
 
 export interface CallParts {
   readonly catalogue: Catalogue;
+  readonly homeserver: Homeserver;
   readonly webhooks: WebhookClient;
   readonly keyring: Keyring;
   readonly publicUrl: string;
@@ -63,7 +68,7 @@ export class Calls {
   constructor(private readonly parts: CallParts) {}
 
   async run(job: Job<CallTask>, history: History): Promise<Outcome> {
-    const { catalogue, webhooks, log } = this.parts;
+    const { catalogue, log } = this.parts;
     const { invocation, expiresAt } = job.task;
     const bot = catalogue.find(job.botId);
     if (!bot?.active || Date.parse(bot.stored.createdAt) > Date.parse(invocation.createdAt)) {
@@ -76,7 +81,11 @@ export class Calls {
     }
 
     const started = performance.now();
-    const result = await webhooks.call(bot, this.webhookFor(invocation));
+    const result = await this.call(bot, invocation);
+    if (result instanceof Refusal) {
+      const { message } = result;
+      return { changes: { ...settled(job, 'rejected', message), jobs: planActions(job, [notice(message)]) } };
+    }
     const verdict = readResult(job, result);
     const failure = 'kind' in verdict ? verdict : undefined;
     const detail = {
@@ -101,19 +110,27 @@ export class Calls {
     return { changes: { ...(retryMs === undefined && failCall(job, failure.error)), steps }, retryMs };
   }
 
-  private webhookFor({ id, type, roomId, trigger, data, createdAt }: Invocation): Webhook {
+  private async call(bot: Bot, invocation: Invocation): Promise<CallResult | Refusal> {
+    const { homeserver, webhooks } = this.parts;
+    try {
+      const data = await resolveAliases(homeserver.as(bot.userId), invocation.data);
+      return await webhooks.call(bot, this.webhookFor({ ...invocation, data }));
+    } catch (error) {
+      if (error instanceof Refusal) return error;
+      if (!(error instanceof HomeserverError)) throw error;
+      return { kind: 'failed', error: `An alias could not be resolved: ${error.message}`, retryable: true };
+    }
+  }
+
+  private webhookFor(invocation: Invocation): Webhook {
     const { keyring, publicUrl } = this.parts;
+    const { id, type, createdAt } = invocation;
     return {
       id,
       type,
       timestamp: createdAt,
       data: {
-        ...data,
-        room_id: roomId,
-        sender: trigger.sender,
-        event_id: trigger.eventId,
-        thread_id: trigger.threadId,
-        reply_to: trigger.replyTo,
+        ...publicFields(invocation),
         config: {},
         callback: { url: `${publicUrl}/api/v1/invocations/${id}/actions`, token: keyring.callbackToken(id) },
       },

@@ -4,7 +4,7 @@ import type { Catalogue } from '../bots/catalogue.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
 import { HomeserverError } from '../matrix/transport.ts';
 import type { Changes } from '../model/changes.ts';
-import { logFields, type AccountTask, type Job, type SendTask } from '../model/jobs.ts';
+import { logFields, type AccountTask, type AdvertiseTask, type Job, type SendTask } from '../model/jobs.ts';
 import type { Database } from '../store/database.ts';
 import type { History } from '../store/lanes.ts';
 import { backoffMs } from '../support/backoff.ts';
@@ -13,6 +13,7 @@ import { LIMITS } from '../support/limits.ts';
 import type { Logger } from '../support/log.ts';
 import { Refusal } from '../support/refusal.ts';
 import { runAccountTask } from './accounts.ts';
+import { advertise } from './adverts.ts';
 import type { Outcome } from './outcome.ts';
 import { Send } from './sends.ts';
 
@@ -23,7 +24,7 @@ export interface OutboxParts {
   readonly log: Logger;
 }
 
-type OutboxJob = Job<SendTask | AccountTask>;
+type OutboxJob = Job<SendTask | AccountTask | AdvertiseTask>;
 
 const UNDELIVERED_NOTICE = 'Sorry, my answer could not be delivered in full.';
 const LONGEST_WAIT_MS = 3_600_000;
@@ -41,6 +42,8 @@ function step({ invocationId, task }: OutboxJob, detail: JsonObject): Changes {
 
 /** Records a job that the homeserver will never take. If the person was to read it, they are told. */
 export function failSend(job: OutboxJob, error: string): Changes {
+  const { botId, roomId } = job;
+  if (job.task.kind === 'advertise') return { adverts: [{ botId, roomId, digest: null, problem: error }] };
   // One ID for all of an invocation's notices lets the homeserver drop the repeats.
   const id = `${job.invocationId}.undelivered`;
   const wasVisible = ['event', 'edit', 'file'].includes(job.task.kind);
@@ -82,6 +85,7 @@ export class Outbox {
     const { db, catalogue, homeserver, log } = this.parts;
     const client = homeserver.as(job.userId);
     if (isAccountJob(job)) return runAccountTask(catalogue, client, job);
+    if (job.task.kind === 'advertise') return advertise(this.parts, client, job as Job<AdvertiseTask>);
     const { eventId, keys } = await new Send(db, client, job as Job<SendTask>).run();
     if ('warning' in job.task && job.task.warning) log.warn(logFields(job), job.task.warning);
     return { keys, ...step(job, { event_id: eventId }) };

@@ -1,4 +1,6 @@
-import { asObject, asString, type JsonObject } from '../support/json.ts';
+import { readEvent, type RoomEvent } from '../model/event.ts';
+import { privilegesCreators, type Authority } from '../model/power.ts';
+import { asArray, asObject, asString, isObject, type JsonObject } from '../support/json.ts';
 import type { Intent } from './bridge.ts';
 import { HomeserverError } from './transport.ts';
 
@@ -83,6 +85,30 @@ export class BotClient {
     return asObject(await this.find(v3`/rooms/${roomId}/state/${type}/${stateKey}`));
   }
 
+  async state(roomId: string): Promise<RoomEvent[]> {
+    return asArray(await this.request('GET', v3`/rooms/${roomId}/state`)).flatMap(
+      (raw) => readEvent(raw) ?? [],
+    );
+  }
+
+  async authority(roomId: string): Promise<Authority> {
+    const levels = await this.find(v3`/rooms/${roomId}/state/m.room.power_levels/`);
+    const needsCreate = !levels || privilegesCreators(roomId);
+    const create =
+      needsCreate && (await this.find(v3`/rooms/${roomId}/state/m.room.create/`, { format: 'event' }));
+    return { levels: isObject(levels) ? levels : undefined, create: asObject(create) };
+  }
+
+  async event(roomId: string, eventId: string): Promise<RoomEvent | undefined> {
+    return readEvent(await this.find(v3`/rooms/${roomId}/event/${eventId}`));
+  }
+
+  /** The room that an alias names, and some servers that are in it. */
+  async resolveAlias(alias: string): Promise<{ id: string; via: string[] } | undefined> {
+    const { room_id: id, servers } = asObject(await this.find(v3`/directory/room/${alias}`));
+    return typeof id === 'string' ? { id, via: asArray(servers).slice(0, 3).map(String) } : undefined;
+  }
+
   async setTyping(roomId: string, typing: boolean): Promise<void> {
     if (typing) this.typingIn.add(roomId);
     else this.typingIn.delete(roomId);
@@ -124,9 +150,9 @@ export class BotClient {
     }
   }
 
-  private async find(path: string): Promise<unknown> {
+  private async find(path: string, query?: JsonObject): Promise<unknown> {
     try {
-      return await this.request('GET', path);
+      return await this.request('GET', path, undefined, query);
     } catch (error) {
       if (isRefusal(error) && error.status === 404) return undefined;
       throw error;

@@ -1,4 +1,4 @@
-import type { Catalogue } from '../bots/catalogue.ts';
+import { HomeserverError } from '../matrix/transport.ts';
 import {
   Conflict,
   isEmpty,
@@ -8,17 +8,17 @@ import {
   type Commit,
 } from '../model/changes.ts';
 import { readEvent, type RoomEvent } from '../model/event.ts';
-import { Outage, type Database } from '../store/database.ts';
-import { readFacts } from '../store/facts.ts';
-import type { Logger } from '../support/log.ts';
+import { Outage } from '../store/database.ts';
+import { decide, type DecideParts } from './decide.ts';
+import type { Facts } from './facts.ts';
 import { routeEvent } from './route.ts';
 
-export interface IngestParts {
-  readonly db: Database;
-  readonly catalogue: Catalogue;
+export interface IngestParts extends DecideParts {
   readonly commit: Commit;
-  readonly log: Logger;
 }
+
+// Slow patterns must not keep the process from everything else for a whole transaction.
+const RUN_MS = 50;
 
 /** Turns a transaction's events into committed work, usually with one read and one write. */
 export class Ingest {
@@ -37,7 +37,8 @@ export class Ingest {
     try {
       while (rest.length > 0) rest = rest.slice(await retryOnConflict(() => this.commitRun(rest)));
     } catch (error) {
-      if (error instanceof Outage || error instanceof Conflict) throw error;
+      if (error instanceof Outage || error instanceof Conflict || error instanceof HomeserverError)
+        throw error;
       if (rest.length > 1) {
         for (const event of rest) await this.settle([event]);
       } else {
@@ -49,27 +50,26 @@ export class Ingest {
     }
   }
 
-  /** Commits the events up to the first that changes how later ones are routed. Returns how many those were. */
-  private async commitRun(events: readonly RoomEvent[]): Promise<number> {
-    const { db, catalogue, commit, log } = this.parts;
-    const facts = await readFacts(db, { once: events.map((event) => event.event_id) });
-    await catalogue.catchUp(facts.generation);
-
-    const taken = new Set(facts.taken);
+  /** The effects of the events up to the first that changes how later ones are routed, one entry for each. */
+  private routeRun(events: readonly RoomEvent[], facts: Facts): Changes[] {
+    const surroundings = { catalogue: this.parts.catalogue, facts };
+    const deadline = performance.now() + RUN_MS;
     const effects: Changes[] = [];
-    let count = 0;
     for (const event of events) {
-      count++;
-      const changes = taken.has(event.event_id) ? {} : routeEvent(catalogue, event);
-      if (isEmpty(changes)) continue;
-      const once = changes.once ?? [event.event_id];
-      for (const name of once) taken.add(name);
-      effects.push({ ...changes, once });
-      if (changes.memberships?.length) break;
+      const changes = routeEvent(event, surroundings);
+      facts.apply(changes);
+      effects.push(changes);
+      if (changes.memberships?.length || performance.now() > deadline) break;
     }
-    if (effects.length === 0) return count;
+    return effects;
+  }
 
+  /** Returns how many of the events it has dealt with. */
+  private async commitRun(events: readonly RoomEvent[]): Promise<number> {
+    const { commit, log } = this.parts;
+    const effects = await decide(this.parts, (facts) => this.routeRun(events, facts));
     const changes = mergeChanges(effects);
+    if (isEmpty(changes)) return effects.length;
     await commit(changes);
     for (const { id, botId, roomId, trigger, status } of changes.invocations ?? []) {
       const level = status === 'pending' ? 'debug' : 'info';
@@ -78,6 +78,6 @@ export class Ingest {
         'invocation recorded',
       );
     }
-    return count;
+    return effects.length;
   }
 }

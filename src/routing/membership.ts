@@ -6,7 +6,7 @@ import { looksLikeId, serverOf } from '../model/identifiers.ts';
 import { newJob } from '../model/jobs.ts';
 
 /** What a membership event about one of our bots calls for. */
-export function routeMembership(catalogue: Catalogue, event: RoomEvent): Changes {
+function routeMembership(catalogue: Catalogue, event: RoomEvent): Changes {
   const bot = catalogue.findByUserId(event.state_key ?? '');
   if (!bot) return {};
   const { room_id: roomId, sender } = event;
@@ -31,10 +31,10 @@ export function routeMembership(catalogue: Catalogue, event: RoomEvent): Changes
     }
     case 'join':
       if (bot.stored.deleted) return { jobs: [newJob(origin, { kind: 'leave' })] };
-      // Even when nothing changes the event is recorded, or its redelivery after a leave would undo that leave.
-      return current?.status === 'joined'
-        ? { once: [event.event_id] }
-        : { memberships: [{ ...row, status: 'joined' }] };
+      return {
+        memberships: current?.status === 'joined' ? [] : [{ ...row, status: 'joined' }],
+        jobs: [newJob(origin, { kind: 'advertise', recheck: true })],
+      };
     case 'leave':
     case 'ban':
       return { memberships: [{ ...row, status: 'left' }] };
@@ -44,7 +44,7 @@ export function routeMembership(catalogue: Catalogue, event: RoomEvent): Changes
 }
 
 /** Sends a room's bots after it when it is upgraded. */
-export function routeTombstone(catalogue: Catalogue, event: RoomEvent): Changes {
+function routeTombstone(catalogue: Catalogue, event: RoomEvent): Changes {
   const roomId = event.content.replacement_room;
   if (event.state_key !== '' || !looksLikeId('!', roomId)) return {};
   const predecessor = event.room_id;
@@ -57,4 +57,16 @@ export function routeTombstone(catalogue: Catalogue, event: RoomEvent): Changes 
         jobs: [newJob(originIn(bot, roomId), { kind: 'join', via: [serverOf(event.sender)], predecessor })],
       })),
   );
+}
+
+/** What a state event means for the bots' own place in a room. */
+export function routeRoomChange(catalogue: Catalogue, event: RoomEvent): Changes {
+  if (event.type === 'm.room.member') return routeMembership(catalogue, event);
+  if (event.type === 'm.room.tombstone') return routeTombstone(catalogue, event);
+  if (event.type !== 'm.room.power_levels') return {};
+  // A bot may just have gained the power to publish its commands, or to withdraw them.
+  const jobs = catalogue
+    .membersOf(event.room_id)
+    .map((bot) => newJob(originIn(bot, event.room_id), { kind: 'advertise' }));
+  return { jobs };
 }

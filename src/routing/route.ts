@@ -1,31 +1,65 @@
 import type { Bot } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
-import { parseCommand } from '../commands/parse.ts';
-import { mergeChanges, type Changes } from '../model/changes.ts';
-import { relationsOf, type RoomEvent } from '../model/event.ts';
-import { matchesAnyGlob } from '../support/glob.ts';
-import { invoke, newInvocation, reject } from './invoke.ts';
-import { routeMembership, routeTombstone } from './membership.ts';
+import { isExpired } from '../bots/invoke.ts';
+import { isEmpty, mergeChanges, type Changes } from '../model/changes.ts';
+import { relationsOf, withoutReplyFallback, type RoomEvent } from '../model/event.ts';
+import type { Trigger } from '../model/invocation.ts';
+import { asObject } from '../support/json.ts';
+import { routeCommand } from './commands.ts';
+import type { Facts } from './facts.ts';
+import { routeRoomChange } from './membership.ts';
+import { readCommand } from './reading.ts';
+import type { Routed, Scene } from './scene.ts';
 
-function routeCommand(bot: Bot, event: RoomEvent): Changes {
-  const { body, msgtype } = event.content;
-  const { threadId, replyTo, edits } = relationsOf(event.content);
-  if (typeof body !== 'string' || msgtype !== 'm.text' || edits) return {};
-  if (matchesAnyGlob(bot.manifest.ignore, event.sender)) return {};
-  const result = parseCommand(bot.manifest.sigil, bot.manifest.commands, body);
-  if (result.kind === 'not-a-command') return {};
-  const trigger = { sender: event.sender, eventId: event.event_id, threadId, replyTo };
-  const data = { command: result.command, arguments: result.kind === 'invocation' ? result.arguments : {} };
-  const invocation = newInvocation(bot, event.room_id, trigger, 'command.invoked', data);
-  return result.kind === 'invocation'
-    ? invoke(bot, invocation, event.origin_server_ts)
-    : reject(bot, invocation, event.origin_server_ts, result.message);
+export interface Surroundings {
+  readonly catalogue: Catalogue;
+  readonly facts: Facts;
+  /** In place of the room's own, for a dry run. */
+  readonly bots?: readonly Bot[];
+  readonly explain?: Scene['explain'];
 }
 
-/** Everything that one event calls for. */
-export function routeEvent(catalogue: Catalogue, event: RoomEvent): Changes {
-  if (event.type === 'm.room.member') return routeMembership(catalogue, event);
-  if (event.type === 'm.room.tombstone') return routeTombstone(catalogue, event);
-  if (event.type !== 'm.room.message' || catalogue.findByUserId(event.sender)) return {};
-  return mergeChanges(catalogue.botsIn(event.room_id).map((bot) => routeCommand(bot, event)));
+const NOTHING: Routed = { changes: {} };
+
+function triggerOf({ sender, event_id: eventId, content }: RoomEvent): Trigger {
+  const { threadId, replyTo } = relationsOf(content);
+  return { sender, eventId, threadId, replyTo };
+}
+
+/** An edit can repair a command that did not run. It does nothing else. */
+function routeEdit(scene: Scene, originalId: string): Routed {
+  const { event, facts, bots } = scene;
+  const edited = { ...scene, content: asObject(event.content['m.new_content']) };
+  const reading = readCommand(edited);
+  if (!reading || facts.isTaken(originalId)) return NOTHING;
+  const original = facts.event(bots[0] as Bot, event.room_id, originalId);
+  if (original?.sender !== event.sender || original.type !== event.type) return NOTHING;
+  if (isExpired(original.origin_server_ts) || relationsOf(original.content).edits) return NOTHING;
+  const { changes, ran } = routeCommand({ ...edited, trigger: triggerOf(original) }, reading);
+  return { changes: mergeChanges([changes, { once: ran ? [originalId] : [] }]), ran };
+}
+
+function routeMessage(scene: Scene): Routed {
+  const { edits } = relationsOf(scene.event.content);
+  if (edits) return routeEdit(scene, edits);
+  const reading = readCommand(scene);
+  if (!reading) scene.explain?.('The message is no command.');
+  return reading ? routeCommand(scene, reading) : NOTHING;
+}
+
+/** Everything that one event calls for. It is nothing if the event has been handled before. */
+export function routeEvent(event: RoomEvent, surroundings: Surroundings): Changes {
+  const { catalogue, facts, bots = catalogue.botsIn(event.room_id), explain } = surroundings;
+  const isHeard = bots.length > 0 && !catalogue.findByUserId(event.sender);
+  const content = withoutReplyFallback(event.content);
+  const said = isHeard
+    ? routeMessage({ event, content, trigger: triggerOf(event), bots, facts, explain })
+    : NOTHING;
+  const roomChange = event.state_key === undefined ? {} : routeRoomChange(catalogue, event);
+  if (isEmpty(said.changes) && isEmpty(roomChange)) return {};
+
+  // An event's own ID is taken only by a command that ran, which is how an edit knows not to run it again.
+  const names = [event.event_id, `${event.event_id} seen`] as const;
+  if (names.map((name) => facts.isTaken(name)).includes(true)) return {};
+  return mergeChanges([roomChange, said.changes, { once: [names[said.ran ? 0 : 1]] }]);
 }

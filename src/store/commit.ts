@@ -1,9 +1,10 @@
 import { sql } from 'kysely';
 import pg from 'pg';
 import { Conflict, type Changes } from '../model/changes.ts';
+import { writeAdverts } from './adverts.ts';
 import { writeCatalogue } from './catalogue.ts';
 import type { Database } from './database.ts';
-import { writeOnce } from './facts.ts';
+import { writeCounters, writeOnce } from './facts.ts';
 import { writeInvocations } from './invocations.ts';
 import { writeKeys } from './keys.ts';
 import { writeLanes, type LaneState, type Lease } from './lanes.ts';
@@ -30,6 +31,8 @@ export async function commitChanges(db: Database, changes: Changes, lease: Lease
     ...writeOnce(changes),
     ...writeInvocations(changes),
     ...writeKeys(changes),
+    ...writeCounters(changes),
+    ...writeAdverts(changes),
     writeLanes(changes, lease),
   ];
   const statement = sql<Receipt>`

@@ -11,6 +11,7 @@ export interface Tables {
   gateway: { generation: number; key_fingerprint: string | null };
   bot_tokens: { id: string; bot_id: string; name: string; hash: Buffer; created_at: Generated<Date> };
   memberships: { bot_id: string; room_id: string; status: Membership['status']; updated_at: Date };
+  adverts: { bot_id: string; room_id: string; digest: string | null; problem: string | null };
   invocations: {
     id: string;
     type: WebhookType;

@@ -1,22 +1,39 @@
 import { sql } from 'kysely';
-import type { Changes } from '../model/changes.ts';
+import type { Changes, Counter } from '../model/changes.ts';
 import type { Database } from './database.ts';
-import type { Fragment } from './fragments.ts';
+import { lastOfEach, records, type Fragment } from './fragments.ts';
 
 export interface FactQuery {
-  readonly once: readonly string[];
+  readonly once?: readonly string[];
+  readonly counters?: readonly string[];
 }
 
-/** What routing must know of the shared state before it can decide about a batch of events. */
-export interface Facts {
+/** Those of the rows asked for that exist, from one snapshot. */
+export interface StoredFacts {
   readonly generation: number;
-  /** Those of the names asked for that are taken. */
   readonly taken: readonly string[];
+  readonly counters: readonly Counter[];
 }
 
-export function readFacts(db: Database, query: FactQuery): Promise<Facts> {
-  return db.one(sql<Facts>`
-    select generation, array(select name from once where name = any (${query.once})) as taken from gateway`);
+export function readFacts(db: Database, { once = [], counters = [] }: FactQuery): Promise<StoredFacts> {
+  return db.one(sql<StoredFacts>`
+    select generation, array(select name from once where name = any (${once})) as taken,
+      (select coalesce(json_agg(c), '[]') from (
+        select name, count, since from counters where name = any (${counters})) c) as counters
+    from gateway`);
+}
+
+/** The homeserver sends one transaction at a time, so the last write of a counter is also the latest. */
+export function writeCounters({ counters = [] }: Changes): Fragment[] {
+  if (counters.length === 0) return [];
+  const writes = sql`saved_counters as (
+    insert into counters (name, count, since)
+    select * from ${records(
+      lastOfEach(counters, ({ name }) => name),
+      'name text, count int, since bigint',
+    )}
+    on conflict (name) do update set count = excluded.count, since = excluded.since, updated_at = now())`;
+  return [{ writes }];
 }
 
 export function writeOnce({ once = [] }: Changes): Fragment[] {

@@ -1,6 +1,7 @@
 import { sql } from 'kysely';
 import type { Changes } from '../model/changes.ts';
 import { laneOf, type Job } from '../model/jobs.ts';
+import { groupBy } from '../support/collections.ts';
 import type { Database } from './database.ts';
 import { records, type Fragment } from './fragments.ts';
 
@@ -28,12 +29,7 @@ export interface History {
 }
 
 export function jobsByLane(jobs: readonly Job[]): Map<string, Job[]> {
-  const lanes = new Map<string, Job[]>();
-  for (const job of jobs) {
-    const id = laneOf(job);
-    if (!lanes.get(id)?.push(job)) lanes.set(id, [job]);
-  }
-  return lanes;
+  return groupBy(jobs, (job) => [laneOf(job)]);
 }
 
 /**

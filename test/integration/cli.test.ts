@@ -40,6 +40,17 @@ test('a bad setting stops serve with one line that names it', async () => {
   });
 });
 
+test('try prints the call that a message would make, or the answer that it would get', async () => {
+  const { id } = await world.addBot();
+  const attempt = async (text) =>
+    (await botgate(['try', id, text], world.installation.folder, world.env)).stdout;
+  expect(await Promise.all(['!echo a b', '!echo', 'hi'].map(attempt))).toEqual([
+    `${id} would get command.invoked: {"command":"echo","arguments":{"text":"a b"}}\n`,
+    `${id} would say: text is missing. Usage: !echo <text…>\n`,
+    'Nothing would happen.\nThe message is no command.\n',
+  ]);
+});
+
 test('apply saves the good manifests of a folder, and names the faults of the others', async () => {
   const folder = scratchFolder(world.cleanup);
   writeFileSync(`${folder}/bad.yaml`, 'id: bad\nsigil: 5\nnmae: x\n');

@@ -1,0 +1,124 @@
+import { planActions } from '../actions/plan.ts';
+import { originIn, type Bot } from '../bots/bot.ts';
+import { invoke, isExpired, newInvocation, reject } from '../bots/invoke.ts';
+import { denial, isOpenTo } from '../commands/access.ts';
+import { wordsOf } from '../commands/command.ts';
+import { detail, overview, unknownCommand, type Section } from '../commands/help.ts';
+import { describeFailure } from '../commands/usage.ts';
+import { mergeChanges, type Changes } from '../model/changes.ts';
+import type { Invocation } from '../model/invocation.ts';
+import type { JsonObject } from '../support/json.ts';
+import { abbreviate, listChoices } from '../support/text.ts';
+import { commandsIn, type Claim, type Reading } from './reading.ts';
+import { askerIn, sentAt, type Routed, type Scene } from './scene.ts';
+
+function sectionOf(scene: Scene, bot: Bot): Section {
+  const asker = askerIn(scene, bot);
+  return {
+    title: bot.manifest.display_name ?? bot.id,
+    sigil: bot.manifest.sigil,
+    commands: bot.commands,
+    isVisible: (command) => isOpenTo(command, asker),
+  };
+}
+
+function typedWords({ result }: Claim): string {
+  if (result.kind !== 'unfinished') return wordsOf(result.command).join(' ');
+  return result.choices.flatMap(wordsOf).slice(0, result.depth).join(' ');
+}
+
+function nameOf(reading: Reading): string {
+  if (reading.kind !== 'command')
+    return reading.kind === 'help' ? 'help' : abbreviate(reading.words[0] ?? '', 100);
+  const [claim] = reading.claims;
+  return claim.result.kind === 'unfinished' ? typedWords(claim) : claim.result.command.key;
+}
+
+/** Carries out a reading, as the bot that speaks for it. */
+class Response {
+  private readonly bot: Bot;
+
+  constructor(
+    private readonly scene: Scene,
+    private readonly reading: Reading,
+  ) {
+    this.bot = reading.kind === 'command' ? reading.claims[0].bot : reading.bots[0];
+  }
+
+  /** Everything that makes a bot speak counts against the limit, mistakes and help included. */
+  withinRateLimit(): Routed {
+    const { scene, bot } = this;
+    const limit = bot.manifest.rate_limit;
+    const now = sentAt(scene);
+    if (!limit || isExpired(now)) return this.respond();
+    const name = `commands ${bot.id} ${scene.event.sender}`;
+    const old = scene.facts.counter(name);
+    const periodMs = limit.per_s * 1000;
+    const counter =
+      old && now < old.since + periodMs ? { ...old, count: old.count + 1 } : { name, count: 1, since: now };
+    const counted = ({ changes, ran }: Routed): Routed => ({
+      changes: mergeChanges([changes, { counters: [counter] }]),
+      ran,
+    });
+    if (counter.count <= limit.max) return counted(this.respond());
+    scene.explain?.(`The sender is over the rate limit of ${bot.id}.`);
+    const wait = Math.min(Math.ceil((counter.since + periodMs - now) / 1000), limit.per_s);
+    const message = `That is more than the limit of ${limit.max} commands in ${limit.per_s} s. Try again in ${wait} s.`;
+    return counted(counter.count === limit.max + 1 ? this.refuse(message) : { changes: {} });
+  }
+
+  private respond(): Routed {
+    const { scene, reading } = this;
+    if (reading.kind === 'command') {
+      return reading.claims.length > 1 ? this.askToChoose(reading.claims) : this.run(reading.claims[0]);
+    }
+    const sections = reading.bots.map((bot) => sectionOf(scene, bot));
+    if (reading.kind === 'unknown') return this.refuse(unknownCommand(sections, reading.words));
+    return {
+      changes: this.help(reading.words.length > 0 ? detail(sections, reading.words) : overview(sections)),
+    };
+  }
+
+  private run(claim: Claim): Routed {
+    const { scene } = this;
+    const { bot, result } = claim;
+    const asker = askerIn(scene, bot);
+    // Access comes first, so that usage tells nothing to someone who may not run the command.
+    const commands = commandsIn(claim);
+    const isOpen = commands.some((command) => isOpenTo(command, asker));
+    if (!isOpen) {
+      const reason = commands.map((command) => denial(command, asker)).find(Boolean);
+      return this.refuse(
+        `You may not run ${bot.manifest.sigil}${typedWords(claim)}${reason ? `: ${reason}` : ''}.`,
+      );
+    }
+    if (result.kind !== 'invocation') return this.refuse(describeFailure(sectionOf(scene, bot), result));
+    return { changes: invoke(bot, this.invocation(result.arguments), sentAt(scene)), ran: true };
+  }
+
+  private askToChoose(claims: readonly Claim[]): Routed {
+    const forms = claims.map((claim) => `${claim.bot.manifest.sigil}${typedWords(claim)}${claim.bot.userId}`);
+    return this.refuse(`Several bots here have this command. Choose one: ${listChoices(forms)}`);
+  }
+
+  private help(html: string): Changes {
+    const { event, trigger } = this.scene;
+    const origin = { ...originIn(this.bot, event.room_id), trigger };
+    const action = { type: 'reply', html, msgtype: 'm.notice', mentions: {} } as const;
+    return isExpired(sentAt(this.scene)) ? {} : { jobs: planActions(origin, [action]) };
+  }
+
+  private refuse(message: string): Routed {
+    return { changes: reject(this.bot, this.invocation({}), sentAt(this.scene), message) };
+  }
+
+  private invocation(values: JsonObject): Invocation {
+    const { event, trigger } = this.scene;
+    const data = { command: nameOf(this.reading), arguments: values };
+    return newInvocation(this.bot, event.room_id, trigger, 'command.invoked', data);
+  }
+}
+
+export function routeCommand(scene: Scene, reading: Reading): Routed {
+  return new Response(scene, reading).withinRateLimit();
+}

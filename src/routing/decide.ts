@@ -1,0 +1,63 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Catalogue } from '../bots/catalogue.ts';
+import type { Homeserver } from '../matrix/homeserver.ts';
+import { HomeserverError } from '../matrix/transport.ts';
+import type { Database } from '../store/database.ts';
+import { readFacts } from '../store/facts.ts';
+import { backoffMs } from '../support/backoff.ts';
+import type { Logger } from '../support/log.ts';
+import { Facts, Knowledge, type Question } from './facts.ts';
+
+export interface DecideParts {
+  readonly db: Database;
+  readonly catalogue: Catalogue;
+  readonly homeserver: Homeserver;
+  readonly log: Logger;
+}
+
+const RETRIES = 3;
+const LONGEST_WAIT_MS = 2000;
+
+/** Throws only while the homeserver as a whole is away. An error that one room may cause must not block the others. */
+async function consult({ homeserver, log }: DecideParts, { userId, ask }: Question): Promise<unknown> {
+  for (let failures = 0; ; failures++) {
+    try {
+      return await ask(homeserver.as(userId));
+    } catch (error) {
+      if (!(error instanceof HomeserverError)) throw error;
+      if (error.transient && failures < RETRIES) {
+        await sleep(Math.min(error.retryAfterMs ?? backoffMs(failures), LONGEST_WAIT_MS));
+        continue;
+      }
+      if (error.transient && error.status !== 500) throw error;
+      log.warn(
+        { user: userId, cause: error.message },
+        'routing goes on without an answer from the homeserver',
+      );
+      return undefined;
+    }
+  }
+}
+
+/** Repeats `route` until nothing that it assumed turns out false. For chatter and a first command that is one pass. */
+export async function decide<T>(parts: DecideParts, route: (facts: Facts) => T): Promise<T> {
+  const { db, catalogue } = parts;
+  const known = new Knowledge();
+  for (let pass = 0; ; pass++) {
+    const { generation } = catalogue;
+    const facts = new Facts(known);
+    const result = route(facts);
+    if (pass === 0 || Object.values(facts.assumed).some((keys) => keys.length > 0)) {
+      const stored = await readFacts(db, facts.assumed);
+      await catalogue.catchUp(stored.generation);
+      // One catch-up is enough: what changes after the events have arrived need not apply to them.
+      if (known.learn(facts.assumed, stored) || (pass === 0 && stored.generation > generation)) continue;
+    }
+    if (facts.questions.size === 0) return result;
+    await Promise.all(
+      [...facts.questions].map(async ([key, question]) =>
+        known.answers.set(key, await consult(parts, question)),
+      ),
+    );
+  }
+}

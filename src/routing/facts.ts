@@ -1,0 +1,83 @@
+import type { Bot } from '../bots/bot.ts';
+import type { BotClient } from '../matrix/client.ts';
+import type { Changes, Counter } from '../model/changes.ts';
+import type { RoomEvent } from '../model/event.ts';
+import { powerOf, type Authority } from '../model/power.ts';
+import type { FactQuery, StoredFacts } from '../store/facts.ts';
+import { asString } from '../support/json.ts';
+
+/** What has been learnt so far. A key with the value undefined is known to have nothing. */
+export class Knowledge {
+  readonly taken = new Map<string, boolean>();
+  readonly counters = new Map<string, Counter | undefined>();
+  readonly answers = new Map<string, unknown>();
+
+  /** Returns whether any of the rows asked for exists. */
+  learn({ once = [], counters = [] }: FactQuery, stored: StoredFacts): boolean {
+    for (const name of once) this.taken.set(name, false);
+    for (const name of counters) this.counters.set(name, undefined);
+    for (const name of stored.taken) this.taken.set(name, true);
+    for (const counter of stored.counters) this.counters.set(counter.name, counter);
+    return stored.taken.length + stored.counters.length > 0;
+  }
+}
+
+export interface Question {
+  /** The bot user that asks the homeserver. */
+  readonly userId: string;
+  readonly ask: (client: BotClient) => Promise<unknown>;
+}
+
+/**
+ * The shared state, as one pass of routing sees it. Whatever is not known yet is taken to be absent and is
+ * noted, so routing never waits, and one query can then check everything that it assumed.
+ */
+export class Facts {
+  readonly assumed = { once: [] as string[], counters: [] as string[] };
+  readonly questions = new Map<string, Question>();
+  private readonly written = new Knowledge();
+
+  constructor(private readonly known: Knowledge) {}
+
+  /** Lets later events see an earlier one's effects. */
+  apply({ once = [], counters = [] }: Changes): void {
+    for (const name of once) this.written.taken.set(name, true);
+    for (const counter of counters) this.written.counters.set(counter.name, counter);
+  }
+
+  isTaken(name: string): boolean {
+    if (!this.known.taken.has(name)) this.assumed.once.push(name);
+    return this.written.taken.get(name) ?? this.known.taken.get(name) ?? false;
+  }
+
+  counter(name: string): Counter | undefined {
+    if (!this.known.counters.has(name)) this.assumed.counters.push(name);
+    return this.written.counters.get(name) ?? this.known.counters.get(name);
+  }
+
+  /** Someone whose level cannot be found out has none. */
+  power(bot: Bot, roomId: string, userId: string): number {
+    const authority = this.answer(bot, `authority ${roomId}`, (client) => client.authority(roomId));
+    return authority ? powerOf(authority, roomId, userId) : -Infinity;
+  }
+
+  /** For a dry run, in place of what the homeserver would say. */
+  suppose(roomId: string, authority: Authority): void {
+    this.known.answers.set(`authority ${roomId}`, authority);
+  }
+
+  displayName(bot: Bot, roomId: string, userId: string): string | undefined {
+    const ask = async (client: BotClient): Promise<string | undefined> =>
+      asString((await client.stateContent(roomId, 'm.room.member', userId)).displayname);
+    return this.answer(bot, `name ${roomId} ${userId}`, ask);
+  }
+
+  event(bot: Bot, roomId: string, eventId: string): RoomEvent | undefined {
+    return this.answer(bot, `event ${roomId} ${eventId}`, (client) => client.event(roomId, eventId));
+  }
+
+  private answer<T>({ userId }: Bot, key: string, ask: (client: BotClient) => Promise<T>): T | undefined {
+    if (!this.known.answers.has(key)) this.questions.set(key, { userId, ask });
+    return this.known.answers.get(key) as T | undefined;
+  }
+}
