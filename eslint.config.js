@@ -6,9 +6,11 @@ import ts from 'typescript-eslint';
 const layers = [
   ['support'],
   ['model', 'patterns'],
-  ['commands', 'actions'],
+  ['commands'],
+  ['actions'],
   ['store', 'matrix'],
   ['bots'],
+  ['prompts'],
   ['routing', 'delivery'],
   ['admin'],
   ['cli'],

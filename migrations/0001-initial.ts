@@ -71,7 +71,7 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       type text not null,
       bot_id text collate "C" not null,
       room_id text collate "C" not null,
-      trigger json not null,
+      trigger json,
       data json not null,
       status text not null,
       error text,
@@ -98,6 +98,18 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       created_at timestamptz not null default now(),
       primary key (bot_id, room_id, key, scope)
     );
+
+    -- Only open prompts. Those that share a quota count against one cap.
+    create table prompts (
+      id text collate "C" primary key,
+      bot_id text collate "C" not null,
+      room_id text collate "C" not null,
+      quota text collate "C" not null,
+      cap integer not null,
+      prompt json not null,
+      expires_at timestamptz not null
+    );
+    create index prompts_room on prompts (room_id);
 
     -- A lane exists only while it has jobs: those from position head up to, but not including, tail.
     -- due_at is the end of the owner's lease or, with no owner, the time of the next try.

@@ -10,6 +10,7 @@ import { WebhookClient } from './delivery/webhook-client.ts';
 import { appserviceRoutes } from './matrix/appservice.ts';
 import { Homeserver } from './matrix/homeserver.ts';
 import { loadRegistration } from './matrix/registration.ts';
+import { promptSweeper } from './prompts/expiry.ts';
 import { Ingest } from './routing/ingest.ts';
 import { localUrl, readSettings, type Settings } from './settings.ts';
 import { Database } from './store/database.ts';
@@ -96,6 +97,9 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   );
   lanes.start(createRunner(parts));
   cleanup.add(() => lanes.stop(DRAIN_MS));
+  const sweeper = promptSweeper(parts);
+  sweeper.start();
+  cleanup.add(() => sweeper.stop());
   const appservice = appserviceRoutes(registration.hsToken, {
     receive: (events) => ingest.receive(events),
     queryUser: (userId) => registry.claimUser(userId),

@@ -1,11 +1,10 @@
 import type { Trigger } from '../model/invocation.ts';
 import { newJob, type Job, type Origin, type SendTask, type Target } from '../model/jobs.ts';
-import { Refusal } from '../support/refusal.ts';
-import { issueAt } from '../support/validate.ts';
+import type { Report } from '../support/validate.ts';
 import { canonical, safeContent } from './content.ts';
 import { composeMessage } from './message.ts';
 import { placement } from './relations.ts';
-import type { Action } from './schema.ts';
+import type { SendAction } from './schema.ts';
 
 function targetOf(action: { readonly key?: string; readonly event_id?: string }): Target {
   return action.event_id === undefined ? { key: action.key ?? '' } : { eventId: action.event_id };
@@ -15,7 +14,7 @@ function fileMsgtype(mimetype: string): string {
   return `m.${/^(image|audio|video)\//i.exec(mimetype)?.[1]?.toLowerCase() ?? 'file'}`;
 }
 
-function tasksFor(action: Action, trigger: Trigger | undefined, triggerId: () => string): SendTask[] {
+function tasksFor(action: SendAction, trigger: Trigger | undefined, triggerId: () => string): SendTask[] {
   switch (action.type) {
     case 'reply':
     case 'send': {
@@ -77,17 +76,17 @@ function tasksFor(action: Action, trigger: Trigger | undefined, triggerId: () =>
   }
 }
 
-/** Turns actions into outbox jobs, in order. */
-export function planActions(origin: Origin, actions: readonly Action[]): Job[] {
-  return actions.flatMap((action, index) => {
-    const triggerId = (): string => {
-      if (origin.trigger) return origin.trigger.eventId;
-      const issue = issueAt(
-        ['actions', index, 'event_id'],
-        'is required, as no message triggered this action',
-      );
-      throw Refusal.invalid('The actions are not valid.', [issue]);
-    };
-    return tasksFor(action, origin.trigger, triggerId).map((task) => newJob(origin, task));
-  });
+/** Turns an action into outbox jobs, in order. */
+export function planAction(origin: Origin, action: SendAction, report?: Report): Job[] {
+  const { trigger } = origin;
+  const triggerId = (): string => {
+    if (!trigger) report?.(['event_id'], 'is required, as no message triggered this action');
+    return trigger?.anchor ?? trigger?.eventId ?? '';
+  };
+  return tasksFor(action, trigger, triggerId).map((task) => newJob(origin, task));
+}
+
+/** A reply in the gateway's own words. */
+export function planNotice(origin: Origin, text: string): Job[] {
+  return planAction(origin, { type: 'reply', text, msgtype: 'm.notice', mentions: {} });
 }

@@ -10,12 +10,11 @@ export function placement(
   isReply: boolean,
   thread?: boolean | string,
 ): JsonObject {
-  const followed =
-    thread === false ? undefined : (trigger?.threadId ?? (thread ? trigger?.eventId : undefined));
+  const anchor = trigger?.anchor ?? trigger?.eventId;
+  const followed = thread === false ? undefined : (trigger?.threadId ?? (thread ? anchor : undefined));
   const root = typeof thread === 'string' ? thread : followed;
-  if (!root)
-    return isReply && trigger ? { 'm.relates_to': { 'm.in_reply_to': { event_id: trigger.eventId } } } : {};
-  const answered = trigger && (trigger.threadId ?? trigger.eventId) === root ? trigger.eventId : undefined;
+  if (!root) return isReply && anchor ? { 'm.relates_to': { 'm.in_reply_to': { event_id: anchor } } } : {};
+  const answered = (trigger?.threadId ?? anchor) === root ? anchor : undefined;
   return {
     'm.relates_to': {
       rel_type: 'm.thread',

@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { looksLikeId } from '../model/identifiers.ts';
+import { argumentSchema } from '../commands/schema.ts';
+import { looksLikeId, userGlobSchema } from '../model/identifiers.ts';
 import { isObject, jsonBytes } from '../support/json.ts';
 import { describeBytes, LIMITS } from '../support/limits.ts';
 import { Refusal } from '../support/refusal.ts';
@@ -16,6 +17,7 @@ const RESERVED = [
   'm.relates_to',
   'm.new_content',
 ];
+const WEEK_S = 7 * 86_400;
 const MENTION_BYTES = 10 * 1024;
 
 const eventId = z.string().refine((id) => looksLikeId('$', id), 'must be an event ID, which starts with $');
@@ -58,6 +60,13 @@ function exactlyOneOf(...keys: readonly string[]): z.core.$ZodCheck<Record<strin
   );
 }
 
+function onlyWith(key: string, partner: string): z.core.$ZodCheck<Record<string, unknown>> {
+  return z.refine((action) => action[key] === undefined || action[partner] !== undefined, {
+    path: [key],
+    message: `goes only with ${partner}`,
+  });
+}
+
 const messageFields = { ...textFields, thread, key: key.optional() };
 
 const actionSchema = z.discriminatedUnion('type', [
@@ -96,6 +105,37 @@ const actionSchema = z.discriminatedUnion('type', [
     state_key: pathSegment.optional(),
     key: key.optional(),
   }),
+  z
+    .strictObject({
+      type: z.literal('prompt'),
+      text: z.string().min(1).max(2000).optional(),
+      argument: argumentSchema.optional(),
+      state: z
+        .unknown()
+        .refine(
+          (state) => jsonBytes(state ?? null) <= LIMITS.promptStateBytes,
+          `is larger than the limit of ${describeBytes(LIMITS.promptStateBytes)}`,
+        )
+        .optional(),
+      command: z.string().optional(),
+      arguments: object.optional(),
+      who: z
+        .union(
+          [userGlobSchema, z.array(userGlobSchema).min(1).max(100)],
+          'must be a user ID, a glob, or a list of them',
+        )
+        .optional(),
+      expires_in_s: z
+        .int()
+        .min(1)
+        .max(WEEK_S)
+        .default(LIMITS.promptMs / 1000),
+    })
+    .check(
+      exactlyOneOf('argument', 'command'),
+      onlyWith('state', 'argument'),
+      onlyWith('arguments', 'command'),
+    ),
   z.strictObject({ type: z.literal('typing') }),
   z.strictObject({ type: z.literal('mark_read'), event_id: eventId.optional() }),
 ]);
@@ -105,6 +145,9 @@ export const actionsSchema = z
   .max(LIMITS.actions, `holds more than the limit of ${LIMITS.actions} actions`);
 
 export type Action = z.output<typeof actionSchema>;
+export type PromptAction = Extract<Action, { readonly type: 'prompt' }>;
+/** An action that only sends something. */
+export type SendAction = Exclude<Action, PromptAction>;
 export type TextAction = Extract<Action, { readonly msgtype: string }>;
 
 // Unlike an action, an answer may hold other keys: it is often some service's own response with a text added.
@@ -122,9 +165,4 @@ export function readAnswer(answer: unknown, what: string): Action[] {
     if (Object.keys(answer).length === 0) return [];
   }
   throw Refusal.invalid(`${what} must be an object with actions, text, markdown or html.`);
-}
-
-/** A plain reply in the gateway's own words. */
-export function notice(text: string): Action {
-  return { type: 'reply', text, msgtype: 'm.notice', mentions: {} };
 }

@@ -1,8 +1,8 @@
 import { Router, type Request } from 'express';
 import { z } from 'zod';
-import { planActions } from '../actions/plan.ts';
 import { actionsSchema, readAnswer, type Action } from '../actions/schema.ts';
-import { originIn } from '../bots/bot.ts';
+import { originIn, type Bot } from '../bots/bot.ts';
+import { planActions } from '../delivery/act.ts';
 import { Conflict, retryOnConflict } from '../model/changes.ts';
 import type { Origin } from '../model/jobs.ts';
 import { originOf } from '../bots/invoke.ts';
@@ -25,17 +25,22 @@ const unpromptedSchema = z.strictObject({ room_id: z.string(), actions: actionsS
 export function actionRoutes({ adminToken, db, catalogue, registry, keyring, commit }: AdminParts): Router {
   const router = Router();
 
-  async function enqueue(request: Request, origin: Origin, actions: readonly Action[]): Promise<JsonObject> {
+  async function enqueue(
+    request: Request,
+    bot: Bot,
+    origin: Origin,
+    actions: readonly Action[],
+  ): Promise<JsonObject> {
     if (catalogue.membership(origin.botId, origin.roomId)?.status !== 'joined') {
       throw Refusal.conflict(`The bot ${origin.botId} is not in that room.`);
     }
     const key = request.get('idempotency-key');
     const scope = origin.invocationId ?? `${origin.botId} ${origin.roomId}`;
     const once = key ? [`actions ${scope} ${sha256(key).toString('base64url')}`] : [];
-    const jobs = planActions(origin, actions);
+    const changes = planActions(bot, origin, actions, 'The body');
     return retryOnConflict(async () => {
       try {
-        await commit({ once, jobs });
+        await commit({ ...changes, once });
         return { duplicate: false };
       } catch (error) {
         if (error instanceof Conflict && (await readFacts(db, { once })).taken.length > 0)
@@ -56,9 +61,8 @@ export function actionRoutes({ adminToken, db, catalogue, registry, keyring, com
       }
       const actions = readAnswer(await readJson(request, LIMITS.answerBytes, 'The body'), 'The body');
       await catalogue.refresh();
-      response
-        .status(202)
-        .json(await enqueue(request, originOf(botOf(catalogue, invocation), invocation), actions));
+      const bot = botOf(catalogue, invocation);
+      response.status(202).json(await enqueue(request, bot, originOf(bot, invocation), actions));
     })
     .all(methodNotAllowed);
 
@@ -76,7 +80,7 @@ export function actionRoutes({ adminToken, db, catalogue, registry, keyring, com
       await catalogue.refresh();
       const bot = registry.get(request.params.id);
       if (!bot.active) throw Refusal.conflict(`The bot ${bot.id} is disabled.`);
-      response.status(202).json(await enqueue(request, originIn(bot, body.room_id), body.actions));
+      response.status(202).json(await enqueue(request, bot, originIn(bot, body.room_id), body.actions));
     })
     .all(methodNotAllowed);
 

@@ -80,6 +80,8 @@ export function invocationRoutes({ db, catalogue, commit }: AdminParts): Router 
       await retryOnConflict(async () => {
         const stored = await get(id);
         const { status, error, updatedAt, ...invocation } = stored;
+        if (invocation.type === 'command.suggest')
+          throw Refusal.conflict('Its prompt has been asked without it.');
         if (status !== 'failed' && status !== 'expired') {
           throw Refusal.conflict(
             `Only a failed or expired invocation can be replayed. This one is ${status}.`,

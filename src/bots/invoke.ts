@@ -1,9 +1,8 @@
-import { planActions } from '../actions/plan.ts';
-import { notice } from '../actions/schema.ts';
+import { planNotice } from '../actions/plan.ts';
 import { originIn, type Bot } from './bot.ts';
 import type { Changes } from '../model/changes.ts';
 import type { Invocation, Trigger, WebhookType } from '../model/invocation.ts';
-import { newJob, type Job, type Origin } from '../model/jobs.ts';
+import { newJob, type CallTask, type Job, type Origin } from '../model/jobs.ts';
 import { newId } from '../support/ids.ts';
 import type { JsonObject } from '../support/json.ts';
 import { LIMITS } from '../support/limits.ts';
@@ -11,7 +10,7 @@ import { LIMITS } from '../support/limits.ts';
 export function newInvocation(
   bot: Bot,
   roomId: string,
-  trigger: Trigger,
+  trigger: Trigger | undefined,
   type: WebhookType,
   data: JsonObject,
 ): Invocation {
@@ -30,11 +29,12 @@ export function originOf(bot: Bot, { id, roomId, trigger }: Invocation): Origin 
   return { ...originIn(bot, roomId), trigger, invocationId: id };
 }
 
-export function callJob(bot: Bot, invocation: Invocation, since: number): Job {
+export function callJob(bot: Bot, invocation: Invocation, since: number, prompt?: CallTask['prompt']): Job {
   return newJob(originOf(bot, invocation), {
     kind: 'call',
     invocation,
     expiresAt: since + LIMITS.commandAgeMs,
+    prompt,
   });
 }
 
@@ -43,7 +43,12 @@ export function isExpired(sentAt: number): boolean {
 }
 
 /** Records an invocation and queues its call, unless what triggered it was sent too long ago. */
-export function invoke(bot: Bot, invocation: Invocation, sentAt: number): Changes {
+export function invoke(
+  bot: Bot,
+  invocation: Invocation,
+  sentAt: number,
+  prompt?: CallTask['prompt'],
+): Changes {
   if (isExpired(sentAt)) {
     return {
       invocations: [
@@ -53,7 +58,7 @@ export function invoke(bot: Bot, invocation: Invocation, sentAt: number): Change
   }
   return {
     invocations: [{ ...invocation, status: 'pending' }],
-    jobs: [callJob(bot, invocation, Math.min(sentAt, Date.now()))],
+    jobs: [callJob(bot, invocation, sentAt, prompt)],
   };
 }
 
@@ -61,6 +66,6 @@ export function invoke(bot: Bot, invocation: Invocation, sentAt: number): Change
 export function reject(bot: Bot, invocation: Invocation, sentAt: number, message: string): Changes {
   return {
     invocations: [{ ...invocation, status: 'rejected', error: message }],
-    jobs: isExpired(sentAt) ? [] : planActions(originOf(bot, invocation), [notice(message)]),
+    jobs: isExpired(sentAt) ? [] : planNotice(originOf(bot, invocation), message),
   };
 }

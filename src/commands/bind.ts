@@ -1,5 +1,4 @@
 import { some } from '../support/collections.ts';
-import type { JsonObject } from '../support/json.ts';
 import type { Argument, Command, ParseResult } from './command.ts';
 import { checkValue } from './values.ts';
 
@@ -26,8 +25,6 @@ export function bind(command: Command, values: Iterable<readonly [string, unknow
     if (value === own) given.set(name, checked.given);
     bound.set(name, checked.value);
   }
-  const plain = (map: Map<string, unknown>): JsonObject => Object.fromEntries(map);
-  return some(missing)
-    ? { kind: 'incomplete', command, given: plain(given), missing }
-    : { kind: 'invocation', command, given: plain(given), arguments: plain(bound) };
+  const binding = { command, given: Object.fromEntries(given), arguments: Object.fromEntries(bound) };
+  return some(missing) ? { kind: 'incomplete', missing, ...binding } : { kind: 'invocation', ...binding };
 }

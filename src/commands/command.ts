@@ -48,6 +48,7 @@ export interface Command {
   readonly help?: Help;
   /** Its parents' conditions and its own. All must hold. */
   readonly allow: readonly Allow[];
+  readonly confirm: boolean;
   readonly eventType: string;
   readonly msgtypes: readonly string[];
   /** False if it only groups its subcommands. */
@@ -69,21 +70,17 @@ export interface Commands extends Level {
   readonly byKey: ReadonlyMap<string, Command>;
 }
 
+interface Binding {
+  readonly command: Command;
+  /** The values as a block would carry them, without defaults. */
+  readonly given: JsonObject;
+  /** The values as the backend gets them. */
+  readonly arguments: JsonObject;
+}
+
 export type ParseResult =
-  | {
-      readonly kind: 'invocation';
-      readonly command: Command;
-      /** The values as a block would carry them, without defaults. */
-      readonly given: JsonObject;
-      /** The values as the backend gets them. */
-      readonly arguments: JsonObject;
-    }
-  | {
-      readonly kind: 'incomplete';
-      readonly command: Command;
-      readonly given: JsonObject;
-      readonly missing: Some<Argument>;
-    }
+  | ({ readonly kind: 'invocation' } & Binding)
+  | ({ readonly kind: 'incomplete'; readonly missing: Some<Argument> } & Binding)
   | { readonly kind: 'invalid'; readonly command: Command; readonly problem: string; readonly typed?: string }
   /** The words so far lead to several commands, and none of them follows. */
   | {

@@ -125,6 +125,8 @@ class Compiler {
       aliases: declared.aliases,
       help: declared.help,
       allow: [...(parent?.allow ?? []), ...(declared.allow ? [declared.allow] : [])],
+      // On a mere group, the key could have no other meaning.
+      confirm: declared.confirm || (parent !== undefined && parent.confirm && !parent.runnable),
       eventType: declared.event_type ?? parent?.eventType ?? 'm.room.message',
       msgtypes: declared.msgtypes ?? parent?.msgtypes ?? ['m.text'],
       runnable: declared.subcommands.length === 0 || !declared.require_subcommand,

@@ -66,6 +66,7 @@ const levelSchema = z.strictObject({
   aliases: z.array(wordSchema).max(100).default([]),
   help: helpSchema.optional(),
   allow: allowSchema.optional(),
+  confirm: z.boolean().default(false),
   event_type: eventTypeSchema.optional(),
   msgtypes: z.array(eventTypeSchema).min(1).optional(),
   require_subcommand: z.boolean().default(true),

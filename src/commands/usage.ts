@@ -1,4 +1,4 @@
-import { asArray, isObject, type JsonObject } from '../support/json.ts';
+import { asArray, asString, isObject, type JsonObject } from '../support/json.ts';
 import { listChoices, quote } from '../support/text.ts';
 import { lineage, wordsOf, type Argument, type Command, type ParseResult, type Step } from './command.ts';
 import { writeLink } from './links.ts';
@@ -48,9 +48,10 @@ export function usage(view: View, command: Command): string {
 
 /** A value as a person reads it. */
 export function showValue(value: unknown): string {
+  if (value === null) return 'none';
   if (Array.isArray(value)) return value.map(showValue).join(', ');
   if (typeof value === 'boolean') return value ? 'yes' : 'no';
-  return isObject(value) ? String(value.id) : String(value);
+  return isObject(value) ? String(value.id) : (asString(value) ?? JSON.stringify(value));
 }
 
 function typeValue(value: unknown, mustQuote = false): string {

@@ -27,6 +27,7 @@ async function resolveValue(client: BotClient, value: unknown): Promise<unknown>
  * invocation's own lane, as another server may have to be asked. An unknown alias is thrown as a refusal.
  */
 export async function resolveAliases(client: BotClient, data: JsonObject): Promise<JsonObject> {
+  if ('value' in data) return { ...data, value: await resolveValue(client, data.value) };
   if (!isObject(data.arguments)) return data;
   const entries: [string, unknown][] = [];
   for (const [name, value] of Object.entries(data.arguments))

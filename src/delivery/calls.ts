@@ -1,11 +1,9 @@
-import { planActions } from '../actions/plan.ts';
-import { notice, readAnswer } from '../actions/schema.ts';
 import type { Bot } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
 import { HomeserverError } from '../matrix/transport.ts';
 import type { Changes } from '../model/changes.ts';
-import { publicFields, type Invocation, type InvocationStatus, type Step } from '../model/invocation.ts';
+import { publicFields, type Invocation, type Step } from '../model/invocation.ts';
 import { logFields, type CallTask, type Job } from '../model/jobs.ts';
 import type { History } from '../store/lanes.ts';
 import { backoffMs } from '../support/backoff.ts';
@@ -17,6 +15,7 @@ import type { Keyring } from '../support/secrets.ts';
 import { abbreviate } from '../support/text.ts';
 import { resolveAliases } from './aliases.ts';
 import type { Outcome } from './outcome.ts';
+import { ANSWER, finishCall, giveUpCall, rejectCall, settled } from './verdict.ts';
 import type { CallFailure, CallResult, Webhook, WebhookClient } from './webhook-client.ts';
 
 export interface CallParts {
@@ -28,27 +27,14 @@ export interface CallParts {
   readonly log: Logger;
 }
 
-const FAILURE_NOTICE = 'Sorry, that did not work. Please try again later.';
-const ANSWER = "The backend's answer";
-
-function settled({ task }: Job<CallTask>, status: InvocationStatus, error?: string): Changes {
-  return { outcomes: [{ id: task.invocation.id, status, error }] };
-}
-
-/** The invocation is kept for replay, and the person hears only that it failed. */
-export function failCall(job: Job<CallTask>, error: string): Changes {
-  return { ...settled(job, 'failed', error), jobs: planActions(job, [notice(FAILURE_NOTICE)]) };
-}
-
-function readResult(job: Job<CallTask>, result: CallResult): Changes | CallFailure {
+function readResult(bot: Bot, job: Job<CallTask>, result: CallResult): Changes | CallFailure {
   if (result.kind === 'failed') return result;
   const { status, body } = result;
-  if (status === 202) return settled(job, 'accepted');
   try {
-    if (status !== 200 && status !== 204)
+    if (![200, 202, 204].includes(status))
       throw Refusal.invalid(`The backend answered ${status}, not 200, 202 or 204.`);
-    const actions = body.trim() === '' ? [] : readAnswer(parseJsonBody(body, ANSWER), ANSWER);
-    return { ...settled(job, 'succeeded'), jobs: planActions(job, actions) };
+    const answer = status === 202 || body.trim() === '' ? {} : parseJsonBody(body, ANSWER);
+    return finishCall(bot, job, answer, status === 202 ? 'accepted' : 'succeeded');
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     return { kind: 'failed', error: abbreviate(explain(error), 2000), retryable: false };
@@ -82,11 +68,8 @@ export class Calls {
 
     const started = performance.now();
     const result = await this.call(bot, invocation);
-    if (result instanceof Refusal) {
-      const { message } = result;
-      return { changes: { ...settled(job, 'rejected', message), jobs: planActions(job, [notice(message)]) } };
-    }
-    const verdict = readResult(job, result);
+    if (result instanceof Refusal) return { changes: rejectCall(bot, job, result.message) };
+    const verdict = readResult(bot, job, result);
     const failure = 'kind' in verdict ? verdict : undefined;
     const detail = {
       status: result.status,
@@ -100,14 +83,15 @@ export class Calls {
       return { changes: { ...verdict, steps } };
     }
 
-    const retryMs = nextTryMs(failure, history);
+    // A person is waiting for the prompt, and is better served without suggestions than late.
+    const retryMs = job.task.prompt ? undefined : nextTryMs(failure, history);
     // An error page's text is kept for the admin API only: it can echo the request, and with it a token.
     const cause = (failure.status ?? 0) >= 400 ? undefined : failure.error;
     log.warn(
       { ...fields, cause, retry_ms: retryMs },
       retryMs === undefined ? 'invocation failed' : 'try failed',
     );
-    return { changes: { ...(retryMs === undefined && failCall(job, failure.error)), steps }, retryMs };
+    return { changes: { ...(retryMs === undefined && giveUpCall(bot, job, failure.error)), steps }, retryMs };
   }
 
   private async call(bot: Bot, invocation: Invocation): Promise<CallResult | Refusal> {

@@ -1,5 +1,4 @@
-import { planActions } from '../actions/plan.ts';
-import { notice } from '../actions/schema.ts';
+import { planNotice } from '../actions/plan.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
 import { HomeserverError } from '../matrix/transport.ts';
@@ -48,7 +47,7 @@ export function failSend(job: OutboxJob, error: string): Changes {
   const id = `${job.invocationId}.undelivered`;
   const wasVisible = ['event', 'edit', 'file'].includes(job.task.kind);
   const tells = wasVisible && job.invocationId !== undefined && job.id !== id;
-  const jobs = tells ? planActions(job, [notice(UNDELIVERED_NOTICE)]).map((told) => ({ ...told, id })) : [];
+  const jobs = tells ? planNotice(job, UNDELIVERED_NOTICE).map((told) => ({ ...told, id })) : [];
   return { ...step(job, { error }), jobs };
 }
 

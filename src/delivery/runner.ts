@@ -1,7 +1,8 @@
 import type { CallTask, Job, Task } from '../model/jobs.ts';
-import { Calls, failCall, type CallParts } from './calls.ts';
+import { Calls, type CallParts } from './calls.ts';
 import { failSend, Outbox, type OutboxParts } from './outbox.ts';
 import type { Runner } from './outcome.ts';
+import { failCall } from './verdict.ts';
 
 function isCall(job: Job): job is Job<CallTask> {
   return job.task.kind === 'call';

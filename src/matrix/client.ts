@@ -99,6 +99,12 @@ export class BotClient {
     return { levels: isObject(levels) ? levels : undefined, create: asObject(create) };
   }
 
+  async memberCount(roomId: string): Promise<number> {
+    return Object.keys(
+      asObject(asObject(await this.request('GET', v3`/rooms/${roomId}/joined_members`)).joined),
+    ).length;
+  }
+
   async event(roomId: string, eventId: string): Promise<RoomEvent | undefined> {
     return readEvent(await this.find(v3`/rooms/${roomId}/event/${eventId}`));
   }

@@ -1,6 +1,7 @@
 import type { JsonObject } from '../support/json.ts';
 import type { Invocation, InvocationState, Step } from './invocation.ts';
 import type { Job } from './jobs.ts';
+import type { Prompt } from './prompt.ts';
 
 export interface StoredBot {
   readonly id: string;
@@ -73,6 +74,9 @@ interface Rows {
   keys: KeyedEvents;
   counters: Counter;
   adverts: Advert;
+  prompts: Prompt;
+  /** Conflicts unless each is still open, so only one answer wins. */
+  closedPrompts: string;
   jobs: Job;
   /** Conflicts unless this replica still holds the lane. */
   progress: Progress;

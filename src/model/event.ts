@@ -71,3 +71,10 @@ export function withoutReplyFallback(content: JsonObject): JsonObject {
 export function mentionsIn(content: JsonObject): string[] {
   return asArray(asObject(content['m.mentions']).user_ids).filter((id) => looksLikeId('@', id));
 }
+
+/** What a reaction is to, and with which key. */
+export function reactionIn({ type, content }: RoomEvent): { eventId: string; key: string } | undefined {
+  const { rel_type: kind, event_id: eventId, key } = asObject(content['m.relates_to']);
+  const isReaction = type === 'm.reaction' && kind === 'm.annotation';
+  return isReaction && looksLikeId('$', eventId) && typeof key === 'string' ? { eventId, key } : undefined;
+}

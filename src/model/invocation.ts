@@ -6,9 +6,11 @@ export interface Trigger {
   readonly eventId: string;
   readonly threadId: string | null;
   readonly replyTo: string | null;
+  /** The message that answers attach to, if the event is a reaction to it. */
+  readonly anchor?: string;
 }
 
-export type WebhookType = 'command.invoked';
+export type WebhookType = 'command.invoked' | 'command.suggest' | 'prompt.answered' | 'prompt.closed';
 
 /** One thing that a backend is told. Its ID is the `webhook-id` of every try. */
 export interface Invocation {
@@ -16,7 +18,8 @@ export interface Invocation {
   readonly type: WebhookType;
   readonly botId: string;
   readonly roomId: string;
-  readonly trigger: Trigger;
+  /** Missing only when a prompt that nobody set off expires. */
+  readonly trigger?: Trigger;
   /** The fields that this type adds to the webhook's `data`, such as `command` and `arguments`. */
   readonly data: JsonObject;
   readonly createdAt: string;
@@ -49,9 +52,9 @@ export function publicFields({ roomId, trigger, data }: Invocation): JsonObject 
   return {
     ...data,
     room_id: roomId,
-    sender: trigger.sender,
-    event_id: trigger.eventId,
-    thread_id: trigger.threadId,
-    reply_to: trigger.replyTo,
+    sender: trigger?.sender ?? null,
+    event_id: trigger?.eventId ?? null,
+    thread_id: trigger?.threadId ?? null,
+    reply_to: trigger?.replyTo ?? null,
   };
 }

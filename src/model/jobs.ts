@@ -1,6 +1,7 @@
 import { newId } from '../support/ids.ts';
 import type { JsonObject } from '../support/json.ts';
 import type { Invocation, Trigger } from './invocation.ts';
+import type { Asking, Subject } from './prompt.ts';
 
 // Jobs are stored as JSON and outlive an upgrade: add to these shapes, but never change them.
 
@@ -12,6 +13,8 @@ export interface CallTask {
   readonly invocation: Invocation;
   /** A call that is still waiting at this time, in ms since the epoch, is recorded as expired. */
   readonly expiresAt: number;
+  /** For `command.suggest`: the prompt to open afterwards, with or without suggestions. */
+  readonly prompt?: { readonly asking: Asking; readonly subject: Subject };
 }
 
 export type SendTask =

@@ -1,14 +1,18 @@
-import { planActions } from '../actions/plan.ts';
+import { planAction } from '../actions/plan.ts';
 import { originIn, type Bot } from '../bots/bot.ts';
 import { invoke, isExpired, newInvocation, reject } from '../bots/invoke.ts';
 import { denial, isOpenTo } from '../commands/access.ts';
-import { wordsOf } from '../commands/command.ts';
+import { wordsOf, type Argument } from '../commands/command.ts';
 import { detail, overview, unknownCommand, type Section } from '../commands/help.ts';
 import { describeFailure } from '../commands/usage.ts';
-import { mergeChanges, type Changes } from '../model/changes.ts';
+import type { Changes } from '../model/changes.ts';
 import type { Invocation } from '../model/invocation.ts';
+import { proceed } from '../prompts/open.ts';
+import type { Some } from '../support/collections.ts';
 import type { JsonObject } from '../support/json.ts';
+import { LIMITS } from '../support/limits.ts';
 import { abbreviate, listChoices } from '../support/text.ts';
+import { withinRateLimit } from './rate-limit.ts';
 import { commandsIn, type Claim, type Reading } from './reading.ts';
 import { askerIn, sentAt, type Routed, type Scene } from './scene.ts';
 
@@ -45,26 +49,14 @@ class Response {
     this.bot = reading.kind === 'command' ? reading.claims[0].bot : reading.bots[0];
   }
 
-  /** Everything that makes a bot speak counts against the limit, mistakes and help included. */
-  withinRateLimit(): Routed {
-    const { scene, bot } = this;
-    const limit = bot.manifest.rate_limit;
-    const now = sentAt(scene);
-    if (!limit || isExpired(now)) return this.respond();
-    const name = `commands ${bot.id} ${scene.event.sender}`;
-    const old = scene.facts.counter(name);
-    const periodMs = limit.per_s * 1000;
-    const counter =
-      old && now < old.since + periodMs ? { ...old, count: old.count + 1 } : { name, count: 1, since: now };
-    const counted = ({ changes, ran }: Routed): Routed => ({
-      changes: mergeChanges([changes, { counters: [counter] }]),
-      ran,
-    });
-    if (counter.count <= limit.max) return counted(this.respond());
-    scene.explain?.(`The sender is over the rate limit of ${bot.id}.`);
-    const wait = Math.min(Math.ceil((counter.since + periodMs - now) / 1000), limit.per_s);
-    const message = `That is more than the limit of ${limit.max} commands in ${limit.per_s} s. Try again in ${wait} s.`;
-    return counted(counter.count === limit.max + 1 ? this.refuse(message) : { changes: {} });
+  /** Everything that makes a bot speak counts against its limit, mistakes and help included. */
+  route(): Routed {
+    return withinRateLimit(
+      this.scene,
+      this.bot,
+      () => this.respond(),
+      (message) => this.refuse(message),
+    );
   }
 
   private respond(): Routed {
@@ -92,8 +84,23 @@ class Response {
         `You may not run ${bot.manifest.sigil}${typedWords(claim)}${reason ? `: ${reason}` : ''}.`,
       );
     }
-    if (result.kind !== 'invocation') return this.refuse(describeFailure(sectionOf(scene, bot), result));
-    return { changes: invoke(bot, this.invocation(result.arguments), sentAt(scene)), ran: true };
+    if (
+      result.kind !== 'invocation' &&
+      (result.kind !== 'incomplete' || !this.mayAskFor(result.missing, claim))
+    ) {
+      return this.refuse(describeFailure(sectionOf(scene, bot), result));
+    }
+    const { event, trigger } = scene;
+    const asking = { roomId: event.room_id, who: [event.sender], trigger, lifetimeMs: LIMITS.promptMs };
+    const changes = isExpired(sentAt(scene))
+      ? invoke(bot, this.invocation(result.arguments), sentAt(scene))
+      : proceed(bot, asking, result, sentAt(scene));
+    return { changes, ran: true };
+  }
+
+  /** A client that sends blocks can add the other arguments to its answer. A person would answer in vain. */
+  private mayAskFor(missing: Some<Argument>, { block }: Claim): boolean {
+    return block ? missing[0].promptable : missing.every(({ promptable }) => promptable);
   }
 
   private askToChoose(claims: readonly Claim[]): Routed {
@@ -105,7 +112,7 @@ class Response {
     const { event, trigger } = this.scene;
     const origin = { ...originIn(this.bot, event.room_id), trigger };
     const action = { type: 'reply', html, msgtype: 'm.notice', mentions: {} } as const;
-    return isExpired(sentAt(this.scene)) ? {} : { jobs: planActions(origin, [action]) };
+    return isExpired(sentAt(this.scene)) ? {} : { jobs: planAction(origin, action) };
   }
 
   private refuse(message: string): Routed {
@@ -120,5 +127,5 @@ class Response {
 }
 
 export function routeCommand(scene: Scene, reading: Reading): Routed {
-  return new Response(scene, reading).withinRateLimit();
+  return new Response(scene, reading).route();
 }

@@ -3,6 +3,7 @@ import type { BotClient } from '../matrix/client.ts';
 import type { Changes, Counter } from '../model/changes.ts';
 import type { RoomEvent } from '../model/event.ts';
 import { powerOf, type Authority } from '../model/power.ts';
+import type { OpenPrompt } from '../model/prompt.ts';
 import type { FactQuery, StoredFacts } from '../store/facts.ts';
 import { asString } from '../support/json.ts';
 
@@ -10,15 +11,19 @@ import { asString } from '../support/json.ts';
 export class Knowledge {
   readonly taken = new Map<string, boolean>();
   readonly counters = new Map<string, Counter | undefined>();
+  readonly prompts = new Map<string, OpenPrompt[]>();
   readonly answers = new Map<string, unknown>();
 
   /** Returns whether any of the rows asked for exists. */
-  learn({ once = [], counters = [] }: FactQuery, stored: StoredFacts): boolean {
+  learn({ once = [], counters = [], prompts = [] }: FactQuery, stored: StoredFacts): boolean {
     for (const name of once) this.taken.set(name, false);
     for (const name of counters) this.counters.set(name, undefined);
     for (const name of stored.taken) this.taken.set(name, true);
     for (const counter of stored.counters) this.counters.set(counter.name, counter);
-    return stored.taken.length + stored.counters.length > 0;
+    for (const roomId of prompts) this.prompts.set(roomId, []);
+    for (const { prompt, eventId } of stored.prompts)
+      this.prompts.get(prompt.roomId)?.push({ ...prompt, eventId });
+    return stored.taken.length + stored.counters.length + stored.prompts.length > 0;
   }
 }
 
@@ -33,7 +38,7 @@ export interface Question {
  * noted, so routing never waits, and one query can then check everything that it assumed.
  */
 export class Facts {
-  readonly assumed = { once: [] as string[], counters: [] as string[] };
+  readonly assumed = { once: [] as string[], counters: [] as string[], prompts: [] as string[] };
   readonly questions = new Map<string, Question>();
   private readonly written = new Knowledge();
 
@@ -53,6 +58,16 @@ export class Facts {
   counter(name: string): Counter | undefined {
     if (!this.known.counters.has(name)) this.assumed.counters.push(name);
     return this.written.counters.get(name) ?? this.known.counters.get(name);
+  }
+
+  /** A room's open prompts, the newest first. A pass ends with the first event that opens or closes one. */
+  prompts(roomId: string): readonly OpenPrompt[] {
+    if (!this.known.prompts.has(roomId)) this.assumed.prompts.push(roomId);
+    return this.known.prompts.get(roomId) ?? [];
+  }
+
+  isOneToOne(bot: Bot, roomId: string): boolean {
+    return this.answer(bot, `members ${roomId}`, (client) => client.memberCount(roomId)) === 2;
   }
 
   /** Someone whose level cannot be found out has none. */

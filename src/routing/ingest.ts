@@ -59,7 +59,9 @@ export class Ingest {
       const changes = routeEvent(event, surroundings);
       facts.apply(changes);
       effects.push(changes);
-      if (changes.memberships?.length || performance.now() > deadline) break;
+      const { memberships, prompts, closedPrompts } = changes;
+      if (memberships?.length || prompts?.length || closedPrompts?.length || performance.now() > deadline)
+        break;
     }
     return effects;
   }
@@ -74,7 +76,7 @@ export class Ingest {
     for (const { id, botId, roomId, trigger, status } of changes.invocations ?? []) {
       const level = status === 'pending' ? 'debug' : 'info';
       log[level](
-        { bot: botId, room: roomId, event: trigger.eventId, invocation: id, status },
+        { bot: botId, room: roomId, event: trigger?.eventId, invocation: id, status },
         'invocation recorded',
       );
     }

@@ -21,7 +21,13 @@ export interface Claim {
 /** What a message asks of the room's bots. */
 export type Reading =
   | { readonly kind: 'command'; readonly claims: Some<Claim> }
-  | { readonly kind: 'help' | 'unknown'; readonly bots: Some<Bot>; readonly words: readonly string[] };
+  | {
+      readonly kind: 'help' | 'unknown';
+      readonly bots: Some<Bot>;
+      readonly words: readonly string[];
+      /** For text that names a bot first: where the rest begins. */
+      readonly start?: number;
+    };
 
 const MOST_WORDS = 8;
 const MOST_MENTIONS = 20;
@@ -115,7 +121,12 @@ class Reader {
     const bots = this.hearing(audience.bots);
     const helpStart = index.helpAt(input, audience.start, true);
     return helpStart === undefined
-      ? this.talk('unknown', bots, wordsFrom(input, this.pastSigil(input, audience.start, bots[0])))
+      ? this.talk(
+          'unknown',
+          bots,
+          wordsFrom(input, this.pastSigil(input, audience.start, bots[0])),
+          audience.start,
+        )
       : this.talk('help', bots, wordsFrom(input, helpStart));
   }
 
@@ -156,9 +167,10 @@ class Reader {
     kind: 'help' | 'unknown',
     bots: readonly Bot[],
     words: readonly string[],
+    start?: number,
   ): Reading | undefined {
     return some(bots) && this.type === 'm.room.message' && this.msgtype === 'm.text'
-      ? { kind, bots, words }
+      ? { kind, bots, words, start }
       : undefined;
   }
 }

@@ -2,9 +2,10 @@ import type { Bot } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
 import { isExpired } from '../bots/invoke.ts';
 import { isEmpty, mergeChanges, type Changes } from '../model/changes.ts';
-import { relationsOf, withoutReplyFallback, type RoomEvent } from '../model/event.ts';
+import { reactionIn, relationsOf, withoutReplyFallback, type RoomEvent } from '../model/event.ts';
 import type { Trigger } from '../model/invocation.ts';
 import { asObject } from '../support/json.ts';
+import { routeAnswer } from './answers.ts';
 import { routeCommand } from './commands.ts';
 import type { Facts } from './facts.ts';
 import { routeRoomChange } from './membership.ts';
@@ -21,9 +22,15 @@ export interface Surroundings {
 
 const NOTHING: Routed = { changes: {} };
 
-function triggerOf({ sender, event_id: eventId, content }: RoomEvent): Trigger {
-  const { threadId, replyTo } = relationsOf(content);
-  return { sender, eventId, threadId, replyTo };
+function triggerOf(event: RoomEvent): Trigger {
+  const { threadId, replyTo } = relationsOf(event.content);
+  return {
+    sender: event.sender,
+    eventId: event.event_id,
+    threadId,
+    replyTo,
+    anchor: reactionIn(event)?.eventId,
+  };
 }
 
 /** An edit can repair a command that did not run. It does nothing else. */
@@ -43,6 +50,8 @@ function routeMessage(scene: Scene): Routed {
   const { edits } = relationsOf(scene.event.content);
   if (edits) return routeEdit(scene, edits);
   const reading = readCommand(scene);
+  const answered = routeAnswer(scene, reading);
+  if (answered) return answered;
   if (!reading) scene.explain?.('The message is no command.');
   return reading ? routeCommand(scene, reading) : NOTHING;
 }

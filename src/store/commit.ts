@@ -8,6 +8,7 @@ import { writeCounters, writeOnce } from './facts.ts';
 import { writeInvocations } from './invocations.ts';
 import { writeKeys } from './keys.ts';
 import { writeLanes, type LaneState, type Lease } from './lanes.ts';
+import { writePrompts } from './prompts.ts';
 
 export interface Receipt {
   readonly lanes: readonly LaneState[];
@@ -33,6 +34,7 @@ export async function commitChanges(db: Database, changes: Changes, lease: Lease
     ...writeKeys(changes),
     ...writeCounters(changes),
     ...writeAdverts(changes),
+    ...writePrompts(changes),
     writeLanes(changes, lease),
   ];
   const statement = sql<Receipt>`

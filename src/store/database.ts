@@ -17,7 +17,7 @@ export interface Tables {
     type: WebhookType;
     bot_id: string;
     room_id: string;
-    trigger: Trigger;
+    trigger: Trigger | null;
     data: JsonObject;
     status: InvocationStatus;
     error: string | null;

@@ -1,11 +1,15 @@
 import { sql } from 'kysely';
 import type { Changes, Counter } from '../model/changes.ts';
+import type { Prompt } from '../model/prompt.ts';
 import type { Database } from './database.ts';
 import { lastOfEach, records, type Fragment } from './fragments.ts';
+import { promptsIn } from './prompts.ts';
 
 export interface FactQuery {
   readonly once?: readonly string[];
   readonly counters?: readonly string[];
+  /** The rooms whose open prompts are wanted. */
+  readonly prompts?: readonly string[];
 }
 
 /** Those of the rows asked for that exist, from one snapshot. */
@@ -13,13 +17,18 @@ export interface StoredFacts {
   readonly generation: number;
   readonly taken: readonly string[];
   readonly counters: readonly Counter[];
+  readonly prompts: readonly { readonly prompt: Prompt; readonly eventId: string | null }[];
 }
 
-export function readFacts(db: Database, { once = [], counters = [] }: FactQuery): Promise<StoredFacts> {
+export function readFacts(
+  db: Database,
+  { once = [], counters = [], prompts = [] }: FactQuery,
+): Promise<StoredFacts> {
   return db.one(sql<StoredFacts>`
     select generation, array(select name from once where name = any (${once})) as taken,
       (select coalesce(json_agg(c), '[]') from (
-        select name, count, since from counters where name = any (${counters})) c) as counters
+        select name, count, since from counters where name = any (${counters})) c) as counters,
+      ${promptsIn(prompts)} as prompts
     from gateway`);
 }
 

@@ -40,7 +40,7 @@ function fromRow(row: Selectable<Tables['invocations']>): StoredInvocation {
     type: row.type,
     botId: row.bot_id,
     roomId: row.room_id,
-    trigger: row.trigger,
+    trigger: row.trigger ?? undefined,
     data: row.data,
     status: row.status,
     error: row.error ?? undefined,

@@ -1,0 +1,21 @@
+import { planAction } from '../actions/plan.ts';
+import type { Action } from '../actions/schema.ts';
+import type { Bot } from '../bots/bot.ts';
+import { mergeChanges, type Changes } from '../model/changes.ts';
+import type { Origin } from '../model/jobs.ts';
+import { planPrompt } from '../prompts/open.ts';
+import { below, withReport } from '../support/validate.ts';
+
+/** The changes that a backend's actions call for, or a refusal about `what` if any of them cannot be carried out. */
+export function planActions(bot: Bot, origin: Origin, actions: readonly Action[], what: string): Changes {
+  return withReport(what, (report) =>
+    mergeChanges(
+      actions.map((action, index) => {
+        const here = below(report, 'actions', index);
+        return action.type === 'prompt'
+          ? planPrompt(bot, origin, action, here)
+          : { jobs: planAction(origin, action, here) };
+      }),
+    ),
+  );
+}

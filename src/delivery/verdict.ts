@@ -1,0 +1,60 @@
+import { planNotice } from '../actions/plan.ts';
+import { readAnswer } from '../actions/schema.ts';
+import type { Bot } from '../bots/bot.ts';
+import { mergeChanges, type Changes } from '../model/changes.ts';
+import type { InvocationStatus } from '../model/invocation.ts';
+import type { CallTask, Job } from '../model/jobs.ts';
+import { tellClosed } from '../prompts/close.ts';
+import { openPrompt, type Suggestions } from '../prompts/open.ts';
+import { argumentOf } from '../prompts/subject.ts';
+import { readSuggestions } from '../prompts/suggest.ts';
+import { planActions } from './act.ts';
+
+// What each way for a call to end means for the invocation and for the room.
+
+type Call = Job<CallTask>;
+
+export const ANSWER = "The backend's answer";
+const FAILURE_NOTICE = 'Sorry, that did not work. Please try again later.';
+
+export function settled({ task }: Call, status: InvocationStatus, error?: string): Changes {
+  return { outcomes: [{ id: task.invocation.id, status, error }] };
+}
+
+/** The invocation is kept for replay, and the person hears only that it failed. If nobody is waiting, nobody does. */
+export function failCall(job: Call, error: string): Changes {
+  const isAwaited = job.task.invocation.type !== 'prompt.closed';
+  return { ...settled(job, 'failed', error), jobs: isAwaited ? planNotice(job, FAILURE_NOTICE) : [] };
+}
+
+/** A value turned out to be wrong only now, so the backend does not get it. */
+export function rejectCall(bot: Bot, job: Call, message: string): Changes {
+  const { type, data } = job.task.invocation;
+  const told =
+    type === 'prompt.answered' ? tellClosed(bot, job.roomId, job.trigger, 'cancelled', data.state) : {};
+  return mergeChanges([settled(job, 'rejected', message), { jobs: planNotice(job, message) }, told]);
+}
+
+/** Opens the prompt that waited for a `command.suggest`, if its argument still exists. */
+function ask(bot: Bot, job: Call, suggestions?: Suggestions): Changes {
+  const { prompt } = job.task;
+  return prompt && argumentOf(bot, prompt.subject)
+    ? openPrompt(bot, prompt.asking, prompt.subject, suggestions)
+    : { jobs: planNotice(job, FAILURE_NOTICE) };
+}
+
+export function giveUpCall(bot: Bot, job: Call, error: string): Changes {
+  return job.task.prompt
+    ? mergeChanges([settled(job, 'failed', error), ask(bot, job)])
+    : failCall(job, error);
+}
+
+/** Throws a refusal if the answer is of no use. */
+export function finishCall(bot: Bot, job: Call, answer: unknown, status: InvocationStatus): Changes {
+  const { prompt } = job.task;
+  if (!prompt)
+    return mergeChanges([settled(job, status), planActions(bot, job, readAnswer(answer, ANSWER), ANSWER)]);
+  const argument = argumentOf(bot, prompt.subject);
+  const suggestions = argument && readSuggestions(answer, argument, ANSWER);
+  return mergeChanges([settled(job, 'succeeded', suggestions?.problem), ask(bot, job, suggestions)]);
+}
