@@ -13,8 +13,8 @@ interface Invocation {
 
 type Answer = readonly [status: number, body?: object];
 
-function replyLater({ callback, sender }: Invocation, seconds: number): Answer {
-  const body = JSON.stringify({ text: `${seconds} s are up.`, mentions: { user_ids: [sender] } });
+function replyLater({ callback, sender }: Invocation, seconds: number, text: string): void {
+  const body = JSON.stringify({ text, mentions: { user_ids: [sender] } });
   const send = (): void => {
     fetch(callback.url, {
       method: 'POST',
@@ -23,7 +23,6 @@ function replyLater({ callback, sender }: Invocation, seconds: number): Answer {
     }).catch(console.error);
   };
   setTimeout(send, seconds * 1000).unref();
-  return [202];
 }
 
 function run(invocation: Invocation): Answer {
@@ -35,8 +34,16 @@ function run(invocation: Invocation): Answer {
       const dice = Array.from({ length: count }, () => randomInt(sides) + 1);
       return [200, { markdown: `🎲 ${dice.join(' + ')} = **${dice.reduce((sum, die) => sum + die, 0)}**` }];
     }
-    case 'timer':
-      return replyLater(invocation, invocation.arguments.seconds as number);
+    case 'timer': {
+      const { seconds } = invocation.arguments as { seconds: number };
+      replyLater(invocation, seconds, `${seconds} s are up.`);
+      return [202];
+    }
+    case 'brew': {
+      const { drink, milk } = invocation.arguments as { drink: string; milk: string };
+      replyLater(invocation, 2, `Your ${drink} with ${milk} is ready.`);
+      return [202];
+    }
     default:
       return [204];
   }
@@ -45,8 +52,13 @@ function run(invocation: Invocation): Answer {
 export function createBackend(secret: string): Server {
   const answer = async (request: IncomingMessage): Promise<Answer> => {
     const headers = request.headers as Record<string, string>;
-    const { data } = new Webhook(secret).verify(await text(request), headers) as { data: Invocation };
-    return run(data);
+    const { type, data } = new Webhook(secret).verify(await text(request), headers) as {
+      type: string;
+      data: Invocation;
+    };
+    if (type === 'command.suggest')
+      return [200, { suggested: ['milk', 'oat milk', 'nothing'], default: 'milk' }];
+    return type === 'command.invoked' ? run(data) : [204];
   };
   return createServer((request, response) => {
     void answer(request)

@@ -1,6 +1,7 @@
 import { clearLine, createInterface, cursorTo, type Interface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { RoomEvent } from '../../src/model/event.ts';
+import { reactionIn, type RoomEvent } from '../../src/model/event.ts';
+import { MARKER } from '../../src/prompts/message.ts';
 import { asObject, asString } from '../../src/support/json.ts';
 import type { Person } from './person.ts';
 
@@ -25,6 +26,7 @@ function textOf({ type, content }: RoomEvent): string | undefined {
 export class Chat {
   /** The display names of the room's members. */
   readonly members = new Map<string, string>();
+  private readonly prompts = new Set<string>();
   private lastHeard = 0;
   private terminal: Interface | undefined;
 
@@ -35,7 +37,9 @@ export class Chat {
     if (content.membership === 'join') this.members.set(sender, asString(content.displayname) ?? sender);
     if (sender === this.person.userId) return;
     this.lastHeard = Date.now();
-    const text = textOf(event);
+    if (MARKER in content) this.prompts.add(event.event_id);
+    // A terminal has nothing to tap, and the prompt's text says what to type.
+    const text = this.prompts.has(reactionIn(event)?.eventId ?? '') ? undefined : textOf(event);
     if (text === undefined) return;
     if (this.terminal) {
       clearLine(process.stdout, 0);

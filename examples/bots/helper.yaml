@@ -13,3 +13,9 @@ commands:
     help: Get a reply later
     arguments:
       - { name: seconds, type: integer, min: 1, max: 3600 }
+  - name: brew
+    help: Order a drink, with prompts, a confirmation and a late reply
+    confirm: true
+    arguments:
+      - { name: drink, type: enum, enum: [tea, coffee, cocoa], promptable: true }
+      - { name: milk, promptable: true, help: What should go in? }

@@ -22,10 +22,10 @@ test(
   'the demo answers piped commands through Synapse, and leaves nothing behind',
   { timeout: 400_000 },
   async (context) => {
-    const { code, stdout } = await demo('!echo hi\n!timer 1\n', () => ({}), context);
+    const { code, stdout } = await demo('!echo hi\n!brew\n2\noat milk\nyes\n', () => ({}), context);
     expect(stdout).toContain(`You are in a room on Synapse ${SYNAPSE_VERSION}`);
     expect(stdout).toContain('> !echo hi\nEcho: hi\n');
-    expect(stdout).toContain('Helper: 1 s are up.');
+    expect(stdout).toContain('Helper: Your coffee with oat milk is ready.');
     expect(code).toBe(0);
     await expect(fetch(/homeserver (http\S+),/.exec(stdout)[1])).rejects.toThrow();
   },
