@@ -5,10 +5,10 @@ import ts from 'typescript-eslint';
 // A folder of src may import only from the layers before its own.
 const layers = [
   ['support'],
-  ['model', 'patterns'],
+  ['model', 'patterns', 'config'],
   ['commands'],
   ['actions'],
-  ['store', 'matrix'],
+  ['rules', 'store', 'matrix'],
   ['bots'],
   ['prompts'],
   ['routing', 'delivery'],

@@ -3,7 +3,7 @@ import { sql, type Kysely } from 'kysely';
 // Documents are json, not jsonb, because the order of their keys matters to their authors.
 export async function up(db: Kysely<unknown>): Promise<void> {
   await sql`
-    -- One row. Each change to bots or memberships takes the next generation under this row's lock,
+    -- One row. Each change to bots, configs or memberships takes the next generation under this row's lock,
     -- so a replica that knows a generation can ask for exactly what it has missed.
     create table gateway (
       singleton boolean primary key default true check (singleton),
@@ -32,6 +32,27 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       name text not null,
       hash bytea not null unique,
       created_at timestamptz not null default now()
+    );
+
+    -- room_id is empty for the bot's own layer. Values are encrypted, as any of them may be a secret.
+    create table configs (
+      bot_id text collate "C" not null,
+      room_id text collate "C" not null,
+      revision integer not null,
+      sealed text not null,
+      generation bigint not null,
+      primary key (bot_id, room_id)
+    );
+    create index configs_generation on configs (generation);
+
+    create table config_history (
+      bot_id text collate "C" not null,
+      room_id text collate "C" not null,
+      revision integer not null,
+      sealed text not null,
+      cause text not null,
+      created_at timestamptz not null default now(),
+      primary key (bot_id, room_id, revision)
     );
 
     create table memberships (

@@ -17,6 +17,18 @@ export interface StoredBot {
   readonly updatedAt: string;
 }
 
+/** One layer of a bot's config. */
+export interface StoredConfig {
+  readonly botId: string;
+  /** Empty for the bot's own layer. */
+  readonly roomId: string;
+  /** Rises by one with each write. */
+  readonly revision: number;
+  readonly sealed: string;
+}
+
+export type ConfigCause = 'edit' | 'action' | 'manifest' | 'rollback';
+
 export interface Membership {
   readonly botId: string;
   readonly roomId: string;
@@ -65,6 +77,8 @@ interface Rows {
   once: string;
   /** Conflicts unless each revision follows the stored one. */
   bots: StoredBot;
+  /** Conflicts unless each revision follows the stored one. */
+  configs: StoredConfig & { readonly cause: ConfigCause };
   memberships: Membership;
   /** Marks a bot as joined only if it is still joining: the homeserver may have reported a kick since. */
   joins: Pick<Membership, 'botId' | 'roomId'>;

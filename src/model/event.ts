@@ -11,10 +11,13 @@ export interface RoomEvent {
   readonly state_key?: string;
   readonly origin_server_ts: number;
   readonly content: JsonObject;
+  readonly redacts?: string;
+  readonly unsigned?: JsonObject;
 }
 
 export function readEvent(raw: unknown): RoomEvent | undefined {
-  const { event_id, room_id, sender, type, state_key, origin_server_ts, content } = asObject(raw);
+  const { event_id, room_id, sender, type, state_key, origin_server_ts, content, redacts, unsigned } =
+    asObject(raw);
   if (!looksLikeId('$', event_id) || !looksLikeId('!', room_id) || !looksLikeId('@', sender))
     return undefined;
   if (typeof type !== 'string' || !isObject(content) || nestsDeeperThan(content, LIMITS.jsonLevels)) {
@@ -28,6 +31,8 @@ export function readEvent(raw: unknown): RoomEvent | undefined {
     state_key: asString(state_key),
     origin_server_ts: typeof origin_server_ts === 'number' ? origin_server_ts : Date.now(),
     content,
+    redacts: asString(redacts),
+    unsigned: isObject(unsigned) && !nestsDeeperThan(unsigned, LIMITS.jsonLevels) ? unsigned : undefined,
   };
 }
 

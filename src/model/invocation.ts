@@ -10,7 +10,8 @@ export interface Trigger {
   readonly anchor?: string;
 }
 
-export type WebhookType = 'command.invoked' | 'command.suggest' | 'prompt.answered' | 'prompt.closed';
+export type WebhookType =
+  'command.invoked' | 'command.suggest' | 'prompt.answered' | 'prompt.closed' | 'listener.matched';
 
 /** One thing that a backend is told. Its ID is the `webhook-id` of every try. */
 export interface Invocation {

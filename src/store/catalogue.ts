@@ -1,11 +1,13 @@
 import { sql } from 'kysely';
-import type { Changes, Membership, StoredBot } from '../model/changes.ts';
+import type { Changes, Membership, StoredBot, StoredConfig } from '../model/changes.ts';
+import { writeConfigs } from './configs.ts';
 import type { Database } from './database.ts';
 import { lastOfEach, records, type Fragment } from './fragments.ts';
 
 export interface CatalogueUpdate {
   readonly generation: number;
   readonly bots: readonly StoredBot[];
+  readonly configs: readonly StoredConfig[];
   readonly memberships: readonly Membership[];
 }
 
@@ -17,6 +19,9 @@ export function readCatalogue(db: Database, after: number): Promise<CatalogueUpd
         select id, user_id as "userId", revision, manifest, secrets, deleted,
           created_at as "createdAt", updated_at as "updatedAt"
         from bots where generation > ${after}) b) as bots,
+      (select coalesce(json_agg(c), '[]') from (
+        select bot_id as "botId", room_id as "roomId", revision, sealed
+        from configs where generation > ${after}) c) as configs,
       (select coalesce(json_agg(m), '[]') from (
         select bot_id as "botId", room_id as "roomId", status, predecessor
         from memberships where generation > ${after}) m) as memberships
@@ -37,14 +42,21 @@ function writeBots(bots: readonly StoredBot[]): Fragment {
           created_at = excluded.created_at, updated_at = excluded.updated_at
         where bots.revision = excluded.revision - 1
         returning id, deleted),
-      revoked_tokens as (
-        delete from bot_tokens where bot_id in (select id from saved_bots where deleted))`,
+      deleted_bots as (select array(select id from saved_bots where deleted) as ids),
+      revoked_tokens as (delete from bot_tokens using deleted_bots where bot_id = any (ids)),
+      forgotten_configs as (delete from configs using deleted_bots where bot_id = any (ids)),
+      forgotten_history as (delete from config_history using deleted_bots where bot_id = any (ids))`,
     premise: sql`(select count(*) from saved_bots) = ${bots.length}`,
   };
 }
 
-export function writeCatalogue({ bots = [], memberships = [], joins = [] }: Changes): Fragment[] {
-  if (bots.length + memberships.length + joins.length === 0) return [];
+export function writeCatalogue({
+  bots = [],
+  configs = [],
+  memberships = [],
+  joins = [],
+}: Changes): Fragment[] {
+  if (bots.length + configs.length + memberships.length + joins.length === 0) return [];
   const keyOf = (row: Pick<Membership, 'botId' | 'roomId'>): string => `${row.botId} ${row.roomId}`;
   const reported = new Set(memberships.map(keyOf));
   const unreported = joins.filter((join) => !reported.has(keyOf(join)));
@@ -62,5 +74,9 @@ export function writeCatalogue({ bots = [], memberships = [], joins = [] }: Chan
       update memberships set status = 'joined', generation = next_generation.generation, updated_at = now()
       from ${records(unreported, '"botId" text, "roomId" text')}, next_generation
       where bot_id = "botId" and room_id = "roomId" and status = 'joining')`;
-  return [{ writes }, ...(bots.length > 0 ? [writeBots(bots)] : [])];
+  return [
+    { writes },
+    ...(bots.length > 0 ? [writeBots(bots)] : []),
+    ...(configs.length > 0 ? [writeConfigs(configs)] : []),
+  ];
 }

@@ -1,6 +1,6 @@
 import { Kysely, PostgresDialect, type Generated, type RawBuilder } from 'kysely';
 import pg from 'pg';
-import type { Membership } from '../model/changes.ts';
+import type { ConfigCause, Membership } from '../model/changes.ts';
 import type { InvocationStatus, Step, Trigger, WebhookType } from '../model/invocation.ts';
 import type { JsonObject } from '../support/json.ts';
 import type { Logger } from '../support/log.ts';
@@ -11,6 +11,14 @@ export interface Tables {
   gateway: { generation: number; key_fingerprint: string | null };
   bot_tokens: { id: string; bot_id: string; name: string; hash: Buffer; created_at: Generated<Date> };
   memberships: { bot_id: string; room_id: string; status: Membership['status']; updated_at: Date };
+  config_history: {
+    bot_id: string;
+    room_id: string;
+    revision: number;
+    sealed: string;
+    cause: ConfigCause;
+    created_at: Date;
+  };
   adverts: { bot_id: string; room_id: string; digest: string | null; problem: string | null };
   invocations: {
     id: string;

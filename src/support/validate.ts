@@ -43,6 +43,10 @@ export function validate<T>(schema: z.ZodType<T>, value: unknown, what: string):
 /** Notes a fault that a schema cannot see, at a path below the one in hand. */
 export type Report = (path: Path, message: string) => void;
 
+export function collect(issues: Issue[]): Report {
+  return (path, message) => void issues.push(issueAt(path, message));
+}
+
 export function below(report: Report, ...prefix: Path): Report {
   return (path, message) => report([...prefix, ...path], message);
 }
@@ -50,7 +54,7 @@ export function below(report: Report, ...prefix: Path): Report {
 /** Runs `build`, then throws a refusal about `what` with every fault that it reported. */
 export function withReport<T>(what: string, build: (report: Report) => T): T {
   const issues: Issue[] = [];
-  const result = build((path, message) => void issues.push(issueAt(path, message)));
+  const result = build(collect(issues));
   if (issues.length > 0) throw Refusal.invalid(`${what} is not valid.`, issues);
   return result;
 }

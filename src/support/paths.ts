@@ -1,0 +1,13 @@
+import { ownValue } from './json.ts';
+
+/** maubot's form: keys joined by dots, with a key that has dots of its own in brackets, as in `a.[m.room].b`. */
+export const PATH = /^(?:\[[^\]]+\]|[^.[\]]+)(?:\.(?:\[[^\]]+\]|[^.[\]]+))*$/;
+export const PATH_RULE = 'must be keys joined by dots, with [brackets] around a key that has a dot';
+
+export function splitPath(path: string): string[] {
+  return [...path.matchAll(/\[([^\]]+)\]|[^.]+/g)].map(([whole, bracketed]) => bracketed ?? whole);
+}
+
+export function valueAt(value: unknown, keys: readonly string[]): unknown {
+  return keys.reduce(ownValue, value);
+}
