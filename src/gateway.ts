@@ -2,10 +2,12 @@ import { createServer } from 'node:http';
 import type { Router } from 'express';
 import { adminRoutes } from './admin/routes.ts';
 import { Catalogue } from './bots/catalogue.ts';
+import { Configs } from './bots/configs.ts';
 import { applyFolder } from './bots/folder.ts';
 import { Registry } from './bots/registry.ts';
 import { Lanes } from './delivery/lanes.ts';
 import { createRunner } from './delivery/runner.ts';
+import { updateHookOf } from './delivery/update-hook.ts';
 import { WebhookClient } from './delivery/webhook-client.ts';
 import { appserviceRoutes } from './matrix/appservice.ts';
 import { Homeserver } from './matrix/homeserver.ts';
@@ -59,11 +61,13 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   const db = await openDatabase(settings, keyring, log, cleanup);
 
   const homeserver = new Homeserver(settings.homeserverUrl, registration);
-  const catalogue = new Catalogue(db, log);
+  const catalogue = new Catalogue(db, keyring, log);
   const lanes = new Lanes(db, catalogue, log);
   const webhooks = new WebhookClient(settings.webhookAllow, keyring);
   cleanup.add(() => webhooks.close());
   const publicUrl = settings.publicUrl ?? localUrl(host, settings.apiPort);
+  const { commit } = lanes;
+  const configs = new Configs({ catalogue, commit, keyring, updateHook: updateHookOf(webhooks) });
   const parts = {
     db,
     log,
@@ -73,7 +77,8 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
     catalogue,
     webhooks,
     publicUrl,
-    commit: lanes.commit,
+    commit,
+    configs,
   };
   const registry = new Registry({ ...parts, userPrefix, serverName });
   const ingest = new Ingest(parts);
@@ -106,7 +111,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   });
   await serve(appservice, settings.port, 'BOTGATE_PORT');
   log.info(
-    { appservice: localUrl(host, settings.port), api: publicUrl, bots: catalogue.all().length },
+    { appservice: localUrl(host, settings.port), api: publicUrl, bots: catalogue.ids().length },
     'listening',
   );
 

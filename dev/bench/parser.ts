@@ -1,5 +1,5 @@
 // npm run bench:parser: how the time to read a message grows with its length, and with the bots in its room.
-import { compileBot, type Bot } from '../../src/bots/bot.ts';
+import { configureBot, defineBot, type Bot } from '../../src/bots/bot.ts';
 import { Facts, Knowledge } from '../../src/routing/facts.ts';
 import { readCommand } from '../../src/routing/reading.ts';
 import type { JsonObject } from '../../src/support/json.ts';
@@ -22,7 +22,7 @@ function makeBots(count: number): Bot[] {
       commands,
     };
     const dates = { createdAt: '', updatedAt: '' };
-    return compileBot({
+    const stored = {
       id: `b${i}`,
       userId: `@b${i}:b`,
       revision: 1,
@@ -30,7 +30,8 @@ function makeBots(count: number): Bot[] {
       secrets: null,
       deleted: false,
       ...dates,
-    });
+    };
+    return configureBot(defineBot(stored), []);
   });
 }
 

@@ -20,7 +20,7 @@ import { callJson, Person } from './person.ts';
 
 const SERVER_NAME = 'localhost';
 const EXAMPLES = fileURLToPath(new URL('../../examples/bots', import.meta.url));
-const SUGGESTIONS = ['!help', '!echo hi', '!roll 2 20', '!roll two', '!timer 3', '!brew'];
+const SUGGESTIONS = ['!help', '!echo hi', '!roll 2 20', '!roll two', '!timer 3', '!brew', 'see OPS-7'];
 const cleanup = new Cleanup();
 
 async function startHomeserver({ registration }: Installation): Promise<{ url: string; isReal: boolean }> {

@@ -113,7 +113,7 @@ const actionSchema = z.discriminatedUnion('type', [
       state: z
         .unknown()
         .refine(
-          (state) => jsonBytes(state ?? null) <= LIMITS.promptStateBytes,
+          (state) => jsonBytes(state) <= LIMITS.promptStateBytes,
           `is larger than the limit of ${describeBytes(LIMITS.promptStateBytes)}`,
         )
         .optional(),
@@ -136,6 +136,11 @@ const actionSchema = z.discriminatedUnion('type', [
       onlyWith('state', 'argument'),
       onlyWith('arguments', 'command'),
     ),
+  z.strictObject({
+    type: z.literal('set_config'),
+    values: object,
+    scope: z.enum(['bot', 'room']).default('bot'),
+  }),
   z.strictObject({ type: z.literal('typing') }),
   z.strictObject({ type: z.literal('mark_read'), event_id: eventId.optional() }),
 ]);
@@ -146,8 +151,9 @@ export const actionsSchema = z
 
 export type Action = z.output<typeof actionSchema>;
 export type PromptAction = Extract<Action, { readonly type: 'prompt' }>;
+export type ConfigAction = Extract<Action, { readonly type: 'set_config' }>;
 /** An action that only sends something. */
-export type SendAction = Exclude<Action, PromptAction>;
+export type SendAction = Exclude<Action, PromptAction | ConfigAction>;
 export type TextAction = Extract<Action, { readonly msgtype: string }>;
 
 // Unlike an action, an answer may hold other keys: it is often some service's own response with a text added.
@@ -165,4 +171,8 @@ export function readAnswer(answer: unknown, what: string): Action[] {
     if (Object.keys(answer).length === 0) return [];
   }
   throw Refusal.invalid(`${what} must be an object with actions, text, markdown or html.`);
+}
+
+export function isConfigAction(action: Action): action is ConfigAction {
+  return action.type === 'set_config';
 }

@@ -1,9 +1,9 @@
 import { Router, type Request } from 'express';
 import { z } from 'zod';
-import { actionsSchema, readAnswer, type Action } from '../actions/schema.ts';
+import { actionsSchema, isConfigAction, readAnswer, type Action } from '../actions/schema.ts';
 import { originIn, type Bot } from '../bots/bot.ts';
 import { planActions } from '../delivery/act.ts';
-import { Conflict, retryOnConflict } from '../model/changes.ts';
+import { retryOnConflict } from '../model/changes.ts';
 import type { Origin } from '../model/jobs.ts';
 import { originOf } from '../bots/invoke.ts';
 import { readFacts } from '../store/facts.ts';
@@ -22,7 +22,7 @@ import { requireToken, unknownToken } from './requests.ts';
 const unpromptedSchema = z.strictObject({ room_id: z.string(), actions: actionsSchema });
 
 /** The routes through which backends act. They take tokens of their own, so they check them themselves. */
-export function actionRoutes({ adminToken, db, catalogue, registry, keyring, commit }: AdminParts): Router {
+export function actionRoutes({ adminToken, db, catalogue, configs, keyring, commit }: AdminParts): Router {
   const router = Router();
 
   async function enqueue(
@@ -37,16 +37,14 @@ export function actionRoutes({ adminToken, db, catalogue, registry, keyring, com
     const key = request.get('idempotency-key');
     const scope = origin.invocationId ?? `${origin.botId} ${origin.roomId}`;
     const once = key ? [`actions ${scope} ${sha256(key).toString('base64url')}`] : [];
-    const changes = planActions(bot, origin, actions, 'The body');
+    const changes = { ...planActions(bot, origin, actions, 'The body'), once };
+    const patches = actions.filter(isConfigAction);
+    const isRepeat = async (): Promise<boolean> =>
+      once.length > 0 && (await readFacts(db, { once })).taken.length > 0;
     return retryOnConflict(async () => {
-      try {
-        await commit({ ...changes, once });
-        return { duplicate: false };
-      } catch (error) {
-        if (error instanceof Conflict && (await readFacts(db, { once })).taken.length > 0)
-          return { duplicate: true };
-        throw error;
-      }
+      if (await isRepeat()) return { duplicate: true };
+      await (patches.length > 0 ? configs.apply(bot.id, origin.roomId, patches, changes) : commit(changes));
+      return { duplicate: false };
     });
   }
 
@@ -78,7 +76,7 @@ export function actionRoutes({ adminToken, db, catalogue, registry, keyring, com
         'The body',
       );
       await catalogue.refresh();
-      const bot = registry.get(request.params.id);
+      const bot = catalogue.get(request.params.id, body.room_id);
       if (!bot.active) throw Refusal.conflict(`The bot ${bot.id} is disabled.`);
       response.status(202).json(await enqueue(request, bot, originIn(bot, body.room_id), body.actions));
     })

@@ -20,7 +20,7 @@ const rotationSchema = z.strictObject({
 });
 const tokenSchema = z.strictObject({ name: z.string().max(200).default('') });
 
-export function credentialRoutes({ db, registry }: AdminParts): Router {
+export function credentialRoutes({ db, catalogue, registry }: AdminParts): Router {
   const router = Router();
 
   router
@@ -36,19 +36,19 @@ export function credentialRoutes({ db, registry }: AdminParts): Router {
     .route('/bots/:id/tokens')
     .get(async (request, response) => {
       const { limit, cursor = '' } = readQuery(request, pageSchema);
-      const tokens = await listTokens(db, registry.get(request.params.id).id, cursor, limit + 1);
+      const tokens = await listTokens(db, catalogue.get(request.params.id).id, cursor, limit + 1);
       response.json(page(tokens, limit, ({ id }) => id));
     })
     .post(async (request, response) => {
       const { name } = await readOptions(request, tokenSchema);
-      response.status(201).json(await issueToken(db, registry.get(request.params.id).id, name));
+      response.status(201).json(await issueToken(db, catalogue.get(request.params.id).id, name));
     })
     .all(methodNotAllowed);
 
   router
     .route('/bots/:id/tokens/:token')
     .delete(async (request, response) => {
-      const revoked = await revokeToken(db, registry.get(request.params.id).id, request.params.token);
+      const revoked = await revokeToken(db, catalogue.get(request.params.id).id, request.params.token);
       if (!revoked) throw Refusal.notFound('This bot has no such token.');
       response.status(204).end();
     })

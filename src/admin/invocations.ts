@@ -34,7 +34,7 @@ function show(invocation: StoredInvocation): JsonObject {
 
 /** The bot that an invocation was for, if it can still act on it. A later bot with the same ID is another bot. */
 export function botOf(catalogue: Catalogue, invocation: StoredInvocation): Bot {
-  const bot = catalogue.find(invocation.botId);
+  const bot = catalogue.find(invocation.botId, invocation.roomId);
   if (!bot?.active || Date.parse(bot.stored.createdAt) > Date.parse(invocation.createdAt)) {
     throw Refusal.conflict(`The bot ${invocation.botId} has been disabled or deleted.`);
   }

@@ -1,4 +1,5 @@
 import type { Catalogue } from '../bots/catalogue.ts';
+import type { Configs } from '../bots/configs.ts';
 import type { Registry } from '../bots/registry.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
 import type { Commit } from '../model/changes.ts';
@@ -11,6 +12,7 @@ export interface AdminParts {
   readonly adminToken: string;
   readonly db: Database;
   readonly catalogue: Catalogue;
+  readonly configs: Configs;
   readonly registry: Registry;
   readonly homeserver: Homeserver;
   readonly keyring: Keyring;

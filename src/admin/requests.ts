@@ -50,17 +50,12 @@ export async function readOptions<T>(request: Request, schema: z.ZodType<T>): Pr
   return validate(schema, text === '' ? {} : parseJsonBody(text, 'The body'), 'The body');
 }
 
-/** One document, in JSON or YAML. YAML is assumed when in doubt, as it reads JSON too. */
-export async function readDocument(request: Request, limit: number, what: string): Promise<unknown> {
+/** One JSON document, or one or more in YAML. YAML is assumed when in doubt, as it reads JSON too. */
+export async function readDocuments(request: Request, limit: number, what: string): Promise<unknown[]> {
   const text = decodeText(await readBody(request, limit, what));
-  if (request.is('json')) return parseJsonBody(text, what);
-  const documents = parseYaml(text);
-  if (documents.length === 1) return documents[0];
-  throw Refusal.invalid(
-    documents.length === 0
-      ? `${what} is empty.`
-      : `${what} must be one YAML document, not ${documents.length}.`,
-  );
+  const documents = request.is(['json', '+json']) ? [parseJsonBody(text, what)] : parseYaml(text);
+  if (documents.length === 0) throw Refusal.invalid(`${what} is empty.`);
+  return documents;
 }
 
 export function ifMatch(request: Request): Precondition {
@@ -70,7 +65,7 @@ export function ifMatch(request: Request): Precondition {
   return (revision) => {
     if (!wanted || (revision !== undefined && (wanted.includes('*') || wanted.includes(String(revision)))))
       return;
-    const now = revision === undefined ? 'there is no such bot' : `the bot is at revision ${revision}`;
+    const now = revision === undefined ? 'there is no such bot' : `it is at revision ${revision}`;
     throw new Refusal(412, 'BOTGATE_REVISION_MISMATCH', `If-Match does not hold: ${now}. Read it again.`);
   };
 }

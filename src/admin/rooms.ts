@@ -23,14 +23,14 @@ function joinRefusal(error: unknown): never {
     : new Refusal(error.status, error.errcode ?? 'M_UNKNOWN', message);
 }
 
-export function roomRoutes({ db, catalogue, registry, homeserver, commit }: AdminParts): Router {
+export function roomRoutes({ db, catalogue, homeserver, commit }: AdminParts): Router {
   const router = Router();
 
   router
     .route('/bots/:id/rooms')
     .get(async (request, response) => {
       const { limit, cursor = '' } = readQuery(request, pageSchema);
-      const rooms = await listRooms(db, registry.get(request.params.id).id, cursor, limit + 1);
+      const rooms = await listRooms(db, catalogue.get(request.params.id).id, cursor, limit + 1);
       response.json(page(rooms, limit, ({ room_id }) => room_id));
     })
     .all(methodNotAllowed);
@@ -38,7 +38,7 @@ export function roomRoutes({ db, catalogue, registry, homeserver, commit }: Admi
   router
     .route('/bots/:id/rooms/:room')
     .put(async (request, response) => {
-      const bot = registry.get(request.params.id);
+      const bot = catalogue.get(request.params.id);
       const { room } = request.params;
       if (!looksLikeId('!', room) && !looksLikeId('#', room))
         throw Refusal.invalid('The room must be a room ID or an alias.');
@@ -52,7 +52,7 @@ export function roomRoutes({ db, catalogue, registry, homeserver, commit }: Admi
       response.json({ room_id: roomId, status: 'joined' });
     })
     .delete(async (request, response) => {
-      const bot = registry.get(request.params.id);
+      const bot = catalogue.get(request.params.id);
       const roomId = request.params.room;
       if (!catalogue.membership(bot.id, roomId))
         throw Refusal.notFound('The bot is in no room with this ID.');

@@ -3,6 +3,7 @@ import { Refusal } from '../support/refusal.ts';
 import { tokensMatch } from '../support/secrets.ts';
 import { actionRoutes } from './actions.ts';
 import { botRoutes } from './bots.ts';
+import { configRoutes } from './configs.ts';
 import { credentialRoutes } from './credentials.ts';
 import { invocationRoutes } from './invocations.ts';
 import type { AdminParts } from './parts.ts';
@@ -26,6 +27,7 @@ export function adminRoutes(parts: AdminParts): Router {
     })
     .use(
       botRoutes(parts),
+      configRoutes(parts),
       credentialRoutes(parts),
       roomRoutes(parts),
       invocationRoutes(parts),

@@ -66,14 +66,14 @@ async function showInvocations(
 
 /** Routes a made-up message as a real one would be, and commits nothing. */
 export function tryRoutes(parts: AdminParts): Router {
-  const { catalogue, registry } = parts;
+  const { catalogue } = parts;
   const router = Router();
 
   router
     .route('/bots/:id/try')
     .post(async (request, response) => {
       const trial = await readOptions(request, trialSchema);
-      const bot = registry.get(request.params.id);
+      const bot = catalogue.get(request.params.id, trial.room_id);
       const event = eventOf(bot, trial);
       const isInRoom = catalogue.membership(bot.id, event.room_id)?.status === 'joined';
       if (trial.room_id && !isInRoom) throw Refusal.conflict(`The bot ${bot.id} is not in that room.`);

@@ -1,35 +1,79 @@
 import type { Commands } from '../commands/command.ts';
 import { compileCommands } from '../commands/compile.ts';
+import { mergeLayers } from '../config/layers.ts';
+import { hasReferences, resolveReferences } from '../config/references.ts';
+import { ConfigSchema } from '../config/schema.ts';
+import { readBase } from '../config/text.ts';
+import type { Profile } from '../matrix/client.ts';
 import type { StoredBot } from '../model/changes.ts';
 import { serverOf } from '../model/identifiers.ts';
 import type { Origin } from '../model/jobs.ts';
-import type { Profile } from '../matrix/client.ts';
+import { compileRules, type Rules } from '../rules/compile.ts';
+import { compileListeners, type Listener } from '../rules/listeners.ts';
 import { matchesAnyGlob } from '../support/glob.ts';
-import { below, validate, withReport } from '../support/validate.ts';
-import { manifestSchema, type Manifest } from './manifest.ts';
+import type { JsonObject } from '../support/json.ts';
+import { below, validate, withReport, type Report } from '../support/validate.ts';
+import { manifestSchema, resolvedManifestSchema, type Manifest } from './manifest.ts';
 
-/** A stored bot, checked and ready to run. */
-export interface Bot {
+/** What follows from a stored manifest, whatever the config. */
+export interface Definition {
+  readonly stored: StoredBot;
+  /** Undefined if the manifest has none, and so takes any key. */
+  readonly base?: JsonObject;
+  readonly schema?: ConfigSchema;
+  readonly rules?: Rules;
+  readonly hasReferences: boolean;
+}
+
+/** A bot with one config, checked and ready to run. In a room with an override it is another such object. */
+export interface Bot extends Definition {
   readonly id: string;
   readonly userId: string;
   /** Neither disabled nor deleted. */
   readonly active: boolean;
-  readonly stored: StoredBot;
+  readonly config: JsonObject;
   readonly manifest: Manifest;
   readonly commands: Commands;
+  readonly listeners: readonly Listener[];
 }
 
-export function compileBot(stored: StoredBot): Bot {
-  const manifest = validate(manifestSchema, stored.manifest, 'The manifest');
+export function defineBot(stored: StoredBot, warn: Report = () => undefined): Definition {
+  const { config, react, webhook } = validate(manifestSchema, stored.manifest, 'The manifest');
   return withReport('The manifest', (report) => {
-    if (manifest.commands.length > 0 && !manifest.webhook) report(['webhook'], 'is required to run commands');
+    if (config?.update_hook && !webhook) report(['webhook'], 'is required for config.update_hook');
     return {
+      stored,
+      base: config?.base === undefined ? undefined : readBase(config.base, below(report, 'config', 'base')),
+      schema: config?.schema && new ConfigSchema(config.schema),
+      rules: react && compileRules(react, below(report, 'react'), below(warn, 'react')),
+      hasReferences: hasReferences(stored.manifest),
+    };
+  });
+}
+
+/** Throws a refusal about `what` if the manifest's references make no sense with these config layers. */
+export function configureBot(
+  definition: Definition | Bot,
+  layers: readonly JsonObject[],
+  what = 'The manifest',
+): Bot {
+  const { stored, base = {} } = definition;
+  const config = mergeLayers(base, layers);
+  if ('manifest' in definition && !definition.hasReferences) return { ...definition, config };
+  const resolved = withReport(what, (report) => resolveReferences(stored.manifest, config, base, report));
+  const manifest = validate(resolvedManifestSchema, resolved, what);
+  return withReport(what, (report) => {
+    const needsBackend = manifest.commands.length + manifest.listeners.length > 0;
+    if (needsBackend && !manifest.webhook) report(['webhook'], 'is required for commands and listeners');
+    return {
+      ...definition,
       id: stored.id,
       userId: stored.userId,
       active: manifest.enabled && !stored.deleted,
-      stored,
+      config,
       manifest,
       commands: compileCommands(manifest.commands, below(report, 'commands')),
+      listeners: compileListeners(manifest.listeners, below(report, 'listeners')),
     };
   });
 }

@@ -1,8 +1,12 @@
-import type { Membership, StoredBot } from '../model/changes.ts';
+import type { Membership } from '../model/changes.ts';
 import { readCatalogue, type CatalogueUpdate } from '../store/catalogue.ts';
 import type { Database } from '../store/database.ts';
 import type { Logger } from '../support/log.ts';
-import { compileBot, type Bot } from './bot.ts';
+import { Refusal } from '../support/refusal.ts';
+import type { Keyring } from '../support/secrets.ts';
+import type { Bot } from './bot.ts';
+import { Entry } from './entry.ts';
+import { openLayer, type Layer } from './layers.ts';
 
 const NO_BOTS: readonly Bot[] = [];
 
@@ -14,13 +18,15 @@ export class Catalogue {
   /** How much of the database's history is loaded. Only this class sets it. */
   generation = 0;
   private loading: Promise<void> | undefined;
-  private readonly byId = new Map<string, Bot>();
+  private readonly byId = new Map<string, Entry>();
   private readonly byUserId = new Map<string, string>();
   private readonly rooms = new Map<string, Map<string, Membership>>();
+  private readonly roomIds = new Map<string, Set<string>>();
   private readonly joined = new Map<string, readonly Bot[]>();
 
   constructor(
     private readonly db: Database,
+    private readonly keyring: Keyring,
     private readonly log: Logger,
   ) {}
 
@@ -39,18 +45,31 @@ export class Catalogue {
     this.apply(await readCatalogue(this.db, this.generation));
   }
 
-  /** Deleted bots are found too: their users still exist, and may have rooms to leave. */
-  find(id: string): Bot | undefined {
-    return this.byId.get(id);
+  /** The bot as it is in a room. Deleted bots are found too: their users still exist, and may have rooms to leave. */
+  find(id: string, roomId?: string): Bot | undefined {
+    return this.byId.get(id)?.bot(roomId);
+  }
+
+  /** The bot, or a 404. */
+  get(id: string, roomId?: string): Bot {
+    const bot = this.find(id, roomId);
+    if (!bot || bot.stored.deleted) throw Refusal.notFound(`There is no bot ${JSON.stringify(id)}.`);
+    return bot;
   }
 
   findByUserId(userId: string): Bot | undefined {
-    const bot = this.byId.get(this.byUserId.get(userId) ?? '');
-    return bot?.userId === userId ? bot : undefined;
+    const entry = this.byId.get(this.byUserId.get(userId) ?? '');
+    return entry?.stored.userId === userId ? entry.bot() : undefined;
   }
 
-  all(): Bot[] {
-    return [...this.byId.values()].filter((bot) => !bot.stored.deleted);
+  /** The IDs of the bots that are not deleted, in order. */
+  ids(): string[] {
+    return [...this.byId.values()].flatMap(({ stored }) => (stored.deleted ? [] : stored.id)).sort();
+  }
+
+  /** A bot's config layers by room. Its own is under the empty ID. */
+  layersOf(id: string): ReadonlyMap<string, Layer> {
+    return this.byId.get(id)?.layers ?? new Map();
   }
 
   /** Undefined if the bot is neither in the room nor on its way in. */
@@ -58,14 +77,15 @@ export class Catalogue {
     return this.rooms.get(roomId)?.get(botId);
   }
 
-  roomsOf(botId: string): Membership[] {
-    return [...this.rooms.values()].flatMap((members) => members.get(botId) ?? []);
+  /** The rooms that a bot is in, or on its way into. */
+  roomsOf(botId: string): string[] {
+    return [...(this.roomIds.get(botId) ?? [])];
   }
 
   /** The bots that have joined a room, disabled ones included. */
   membersOf(roomId: string): Bot[] {
     const members = [...(this.rooms.get(roomId)?.values() ?? [])];
-    return members.flatMap(({ botId, status }) => (status === 'joined' && this.byId.get(botId)) || []);
+    return members.flatMap(({ botId, status }) => (status === 'joined' && this.find(botId, roomId)) || []);
   }
 
   /** The active bots that have joined a room, by ID. The same array is returned until something changes. */
@@ -81,33 +101,42 @@ export class Catalogue {
     return bots;
   }
 
-  private apply({ generation, bots, memberships }: CatalogueUpdate): void {
+  private apply({ generation, bots, configs, memberships }: CatalogueUpdate): void {
     if (generation <= this.generation) return;
     this.generation = generation;
-    if (bots.length > 0) this.joined.clear();
-    for (const stored of bots) this.applyBot(stored);
+    for (const stored of bots) {
+      const entry = this.byId.get(stored.id) ?? new Entry(stored, this.log);
+      entry.setStored(stored);
+      this.byId.set(stored.id, entry);
+      // A deleted bot's user may since have gone to another bot.
+      if (!stored.deleted || !this.findByUserId(stored.userId)) this.byUserId.set(stored.userId, stored.id);
+      this.forgetRooms(stored.id, '');
+    }
+    for (const { botId, roomId, revision, sealed } of configs) {
+      this.byId
+        .get(botId)
+        ?.setLayer(roomId, { revision, values: openLayer(this.keyring, botId, sealed).values });
+      this.forgetRooms(botId, roomId);
+    }
     for (const membership of memberships) {
       const { botId, roomId, status } = membership;
       const members = this.rooms.get(roomId) ?? new Map<string, Membership>();
-      if (status === 'left') members.delete(botId);
-      else members.set(botId, membership);
+      const own = this.roomIds.get(botId) ?? new Set<string>();
+      this.roomIds.set(botId, own);
+      if (status === 'left') {
+        members.delete(botId);
+        own.delete(roomId);
+      } else {
+        members.set(botId, membership);
+        own.add(roomId);
+      }
       if (members.size > 0) this.rooms.set(roomId, members);
       else this.rooms.delete(roomId);
       this.joined.delete(roomId);
     }
   }
 
-  private applyBot(stored: StoredBot): void {
-    let bot: Bot;
-    try {
-      bot = compileBot(stored);
-    } catch (error) {
-      // A newer release may have saved keys that this one does not know. That must not stop the other bots.
-      this.log.error({ bot: stored.id, err: error }, 'cannot run this stored manifest; the bot is off');
-      bot = { ...compileBot({ ...stored, manifest: { id: stored.id, enabled: false } }), stored };
-    }
-    this.byId.set(bot.id, bot);
-    // A deleted bot's user may since have gone to another bot.
-    if (!stored.deleted || !this.findByUserId(bot.userId)) this.byUserId.set(bot.userId, bot.id);
+  private forgetRooms(botId: string, only: string): void {
+    for (const roomId of only === '' ? this.roomsOf(botId) : [only]) this.joined.delete(roomId);
   }
 }

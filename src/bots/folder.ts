@@ -14,8 +14,9 @@ export async function applyFolder(
   try {
     for (const file of readManifests([folder], env)) {
       place = `BOTGATE_BOTS_DIR: ${file.place}`;
-      const { bot, change, generatedSecret } = await registry.save(file.manifest);
+      const { bot, change, generatedSecret, warnings } = await registry.save(file.manifest);
       log.info({ bot: bot.id, change }, 'applied a manifest');
+      for (const { path, message } of warnings) log.warn({ bot: bot.id }, `${path}: ${message}`);
       if (generatedSecret) {
         log.warn(
           { bot: bot.id },

@@ -1,6 +1,10 @@
 import { z } from 'zod';
-import { commandSchema } from '../commands/schema.ts';
+import { commandSchemaWith, type CommandDeclaration } from '../commands/schema.ts';
+import { orReference, resolvedOnly, type OrReference } from '../config/references.ts';
 import { userGlobSchema } from '../model/identifiers.ts';
+import { listenerSchemaWith, type ListenerDeclaration } from '../rules/listeners.ts';
+import { reactSchema } from '../rules/schema.ts';
+import { LIMITS } from '../support/limits.ts';
 
 export const botIdSchema = z
   .string()
@@ -24,7 +28,9 @@ const webhookUrl = z
   .max(2000)
   .refine((url) => !new URL(url).username && !new URL(url).password, 'must not hold a user name or password');
 
-export const manifestSchema = z.strictObject({
+const object = z.record(z.string(), z.unknown());
+
+const fixedKeys = z.strictObject({
   id: botIdSchema,
   localpart: z
     .string()
@@ -42,8 +48,6 @@ export const manifestSchema = z.strictObject({
     .string()
     .regex(/^[^\s"“”„@]{1,16}$/, 'must be 1 to 16 characters, with no spaces, quotes or @')
     .default('!'),
-  invites: z.strictObject({ allow: z.array(userGlobSchema) }).optional(),
-  ignore: z.array(userGlobSchema).default([]),
   rate_limit: z
     .union(
       [z.literal(false), z.strictObject({ max: z.int().min(1), per_s: z.int().min(1).max(86_400) })],
@@ -57,7 +61,39 @@ export const manifestSchema = z.strictObject({
       timeout_ms: z.int().min(100).max(60_000).default(10_000),
     })
     .optional(),
-  commands: z.array(commandSchema).default([]),
+  config: z
+    .strictObject({
+      base: z.union([z.string(), object], 'must be a map, or YAML text').optional(),
+      schema: object.optional(),
+      update_hook: z.boolean().default(false),
+    })
+    .optional(),
+  react: reactSchema.optional(),
 });
 
-export type Manifest = z.output<typeof manifestSchema>;
+/** The keys that no config can change. */
+export type FixedManifest = z.output<typeof fixedKeys>;
+
+/** A manifest with one config's values in place of its references. */
+export interface Manifest extends FixedManifest {
+  readonly invites?: { readonly allow: readonly string[] };
+  readonly ignore: readonly string[];
+  readonly commands: readonly CommandDeclaration[];
+  readonly listeners: readonly ListenerDeclaration[];
+}
+
+function schemaWith(orReference: OrReference): z.ZodType<Manifest> {
+  const users = orReference(z.array(userGlobSchema));
+  return fixedKeys.extend({
+    invites: z.strictObject({ allow: users }).optional(),
+    ignore: users.default([]),
+    commands: z.array(commandSchemaWith(orReference)).default([]),
+    listeners: z
+      .array(listenerSchemaWith(orReference))
+      .max(LIMITS.listeners, `holds more than the limit of ${LIMITS.listeners} listeners`)
+      .default([]),
+  });
+}
+
+export const manifestSchema: z.ZodType<FixedManifest> = schemaWith(orReference);
+export const resolvedManifestSchema = schemaWith(resolvedOnly);

@@ -4,16 +4,19 @@ import { retryOnConflict, type Commit, type StoredBot } from '../model/changes.t
 import { newJob } from '../model/jobs.ts';
 import { asObject, jsonBytes, type JsonObject } from '../support/json.ts';
 import { describeBytes, LIMITS } from '../support/limits.ts';
-import { Refusal } from '../support/refusal.ts';
+import { Refusal, type Issue } from '../support/refusal.ts';
 import type { Keyring } from '../support/secrets.ts';
-import { issueAt, validate } from '../support/validate.ts';
-import { compileBot, originIn, type Bot } from './bot.ts';
+import { collect, issueAt, validate } from '../support/validate.ts';
+import { configureBot, defineBot, originIn, type Bot } from './bot.ts';
 import type { Catalogue } from './catalogue.ts';
-import { manifestSchema, type Manifest } from './manifest.ts';
+import type { Configs } from './configs.ts';
+import { manifestSchema, type FixedManifest } from './manifest.ts';
+import { unmaskManifest } from './masking.ts';
 import { generateSecret, openSecrets, rotated, sealSecrets } from './secrets.ts';
 
 export interface RegistryParts {
   readonly catalogue: Catalogue;
+  readonly configs: Configs;
   readonly commit: Commit;
   readonly homeserver: Homeserver;
   readonly keyring: Keyring;
@@ -27,6 +30,8 @@ export interface Saved {
   readonly change: 'created' | 'updated' | 'unchanged';
   /** Set only by the save that generated it. */
   readonly generatedSecret?: string;
+  /** What was ignored or left out. */
+  readonly warnings: readonly Issue[];
 }
 
 /** Decides whether a write may go ahead on the bot's current revision, which is undefined if there is no bot. */
@@ -46,13 +51,6 @@ export function nextRevision(stored: StoredBot, changes: Partial<StoredBot>): St
 export class Registry {
   constructor(private readonly parts: RegistryParts) {}
 
-  /** The bot, or a 404. */
-  get(id: string): Bot {
-    const bot = this.live(id);
-    if (!bot) throw Refusal.notFound(`There is no bot ${JSON.stringify(id)}.`);
-    return bot;
-  }
-
   /** Answers the homeserver's question whether a user exists, by creating it if it is a bot's. */
   async claimUser(userId: string): Promise<boolean> {
     await this.parts.catalogue.refresh();
@@ -71,7 +69,7 @@ export class Registry {
       );
     }
     const { id } = manifest;
-    const { keyring, catalogue, commit } = this.parts;
+    const { keyring, catalogue, configs, commit } = this.parts;
     return this.write(id, precondition, async () => {
       const current = this.live(id);
       const oldSecrets = openSecrets(keyring, current?.stored);
@@ -84,7 +82,7 @@ export class Registry {
         id,
         userId: this.userIdFor(manifest, current),
         revision: (catalogue.find(id)?.stored.revision ?? 0) + 1,
-        manifest: withoutSecret(asObject(input)),
+        manifest: unmaskManifest(withoutSecret(asObject(input)), current),
         secrets: newSecret
           ? sealSecrets(keyring, id, [{ secret: newSecret }])
           : (current?.stored.secrets ?? null),
@@ -97,24 +95,28 @@ export class Registry {
         !newSecret &&
         JSON.stringify(stored.manifest) === JSON.stringify(current.stored.manifest)
       ) {
-        return { bot: current, change: 'unchanged' };
+        return { bot: current, change: 'unchanged', warnings: [] };
       }
-      const bot = compileBot(stored);
+      const warnings: Issue[] = [];
+      const bot = configureBot(defineBot(stored, collect(warnings)), []);
+      const fault = bot.schema?.fault();
+      if (fault) throw Refusal.invalid('The manifest is not valid.', [issueAt(['config', 'schema'], fault)]);
+      const migration = await configs.migrate(current, bot, collect(warnings));
       const jobs = (['profile', 'advertise'] as const).map((kind) => newJob(originIn(bot, ''), { kind }));
-      await commit({ bots: [stored], jobs });
-      return { bot, change: current ? 'updated' : 'created', generatedSecret };
+      await commit({ bots: [stored], configs: migration.configs, jobs });
+      return { bot, change: current ? 'updated' : 'created', generatedSecret, warnings };
     });
   }
 
-  /** Forgets the manifest, secrets and tokens, and leaves every room. Matrix keeps the user for ever. */
+  /** Forgets the manifest, configs, secrets and tokens, and leaves every room. Matrix keeps the user for ever. */
   remove(id: string, precondition?: Precondition): Promise<void> {
     return this.write(id, precondition, () => {
-      const bot = this.get(id);
+      const bot = this.parts.catalogue.get(id);
       const rooms = this.parts.catalogue.roomsOf(id);
       return this.parts.commit({
         bots: [nextRevision(bot.stored, { manifest: { id }, secrets: null, deleted: true })],
-        memberships: rooms.map(({ roomId }) => ({ botId: id, roomId, status: 'left' })),
-        jobs: rooms.map(({ roomId }) => newJob(originIn(bot, roomId), { kind: 'leave' })),
+        memberships: rooms.map((roomId) => ({ botId: id, roomId, status: 'left' })),
+        jobs: rooms.map((roomId) => newJob(originIn(bot, roomId), { kind: 'leave' })),
       });
     });
   }
@@ -122,7 +124,7 @@ export class Registry {
   rotateSecret(id: string, secret: string, overlapMs: number): Promise<void> {
     const { keyring, commit } = this.parts;
     return this.write(id, undefined, () => {
-      const { stored } = this.get(id);
+      const { stored } = this.parts.catalogue.get(id);
       const secrets = sealSecrets(keyring, id, rotated(openSecrets(keyring, stored), secret, overlapMs));
       return commit({ bots: [nextRevision(stored, { secrets })] });
     });
@@ -145,7 +147,7 @@ export class Registry {
     return bot?.stored.deleted ? undefined : bot;
   }
 
-  private userIdFor({ id, localpart }: Manifest, current: Bot | undefined): string {
+  private userIdFor({ id, localpart }: FixedManifest, current: Bot | undefined): string {
     const { userPrefix, serverName, registration, catalogue } = this.parts;
     const userId = `@${localpart ?? userPrefix + id}:${serverName}`;
     const refuse = (message: string): Refusal =>

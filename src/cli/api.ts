@@ -14,18 +14,30 @@ export class Api {
     this.token = readSetting(env, 'adminToken');
   }
 
-  /** An error response is thrown as the refusal that it describes; anything else that goes wrong, as a plain error. */
+  /** Takes and gives JSON. A file's bytes are sent as they are, for the gateway to decode. */
   async call(method: string, path: string, body?: unknown): Promise<JsonObject> {
+    return asObject(parseJson((await this.text(method, path, 'application/json', body)) || '{}'));
+  }
+
+  /** An error response is thrown as the refusal that it describes; anything else that goes wrong, as a plain error. */
+  async text(method: string, path: string, accept: string, body?: unknown): Promise<string> {
+    const isFile = body instanceof Uint8Array;
     let status: number;
     let answer: JsonObject;
     try {
       const response = await request(`${this.url}/api/v1${path}`, {
         method,
-        headers: { authorization: `Bearer ${this.token}`, 'content-type': 'application/json' },
-        body: JSON.stringify(body),
+        headers: {
+          authorization: `Bearer ${this.token}`,
+          accept,
+          'content-type': `application/${isFile ? 'yaml' : 'json'}`,
+        },
+        body: isFile ? body : JSON.stringify(body),
       });
+      const text = await response.body.text();
       status = response.statusCode;
-      answer = asObject(parseJson((await response.body.text()) || '{}'));
+      if (status < 300) return text;
+      answer = asObject(parseJson(text));
     } catch (error) {
       throw new Error(
         `No gateway answers at ${this.url} (${explain(error)}). Is \`botgate serve\` running?`,
@@ -33,8 +45,12 @@ export class Api {
       );
     }
     if (status === 401) throw new Error(`BOTGATE_ADMIN_TOKEN: the gateway at ${this.url} does not accept it`);
-    if (status < 300) return answer;
     const message = asString(answer.error) ?? `The gateway answered ${status}.`;
     throw new Refusal(status, String(answer.errcode), message, asArray(answer.issues) as Issue[]);
   }
+}
+
+export function printWarnings(warnings: unknown): void {
+  for (const { path, message } of asArray(warnings) as Issue[])
+    console.error(`  Warning: ${path && `${path}: `}${message}`);
 }

@@ -1,7 +1,7 @@
 import { readManifests } from '../bots/files.ts';
 import { asObject, asString } from '../support/json.ts';
 import { explain, Refusal } from '../support/refusal.ts';
-import { Api } from './api.ts';
+import { Api, printWarnings } from './api.ts';
 
 /** Saves each manifest. One that is refused does not keep the others back, but makes the exit code 1. */
 export async function apply(paths: readonly string[], env: NodeJS.ProcessEnv): Promise<void> {
@@ -18,6 +18,7 @@ export async function apply(paths: readonly string[], env: NodeJS.ProcessEnv): P
         ]);
       const saved = await api.call('PUT', `/bots/${encodeURIComponent(id)}`, manifest);
       console.log(`${id}: ${String(saved.change)} (${String(saved.user_id)})`);
+      printWarnings(saved.warnings);
       const secret = asString(saved.webhook_secret);
       if (secret) console.log(`  Its webhook secret, shown only now: ${secret}`);
     } catch (error) {

@@ -2,6 +2,7 @@
 import { Command } from 'commander';
 import { readEnvironment } from '../settings.ts';
 import { explain } from '../support/refusal.ts';
+import type { ConfigCommands } from './config.ts';
 import type { InitOptions } from './init.ts';
 import type { TryOptions } from './try.ts';
 
@@ -38,6 +39,56 @@ program
   .option('--json', "print the API's answer")
   .action(async (bot: string, text: string, options: TryOptions) =>
     (await import('./try.ts')).tryMessage(bot, text, options, readEnvironment()),
+  );
+
+const config = program.command('config').description("read and change a bot's config");
+
+function configCommand(
+  usage: string,
+  description: string,
+  run: (commands: ConfigCommands, first: string, second: string) => Promise<void>,
+): Command {
+  return config
+    .command(usage)
+    .description(description)
+    .option('--room <id>', "a room's override, in place of the bot's own config")
+    .option('--json', 'print JSON')
+    .action(async function (this: Command) {
+      const [bot = '', first = '', second = ''] = this.args;
+      const { ConfigCommands } = await import('./config.ts');
+      await run(new ConfigCommands(bot, this.opts(), readEnvironment()), first, second);
+    });
+}
+
+configCommand('get <bot>', "print the config, with the base's comments", (commands) => commands.get()).option(
+  '--merged',
+  'with --room: the whole config as it applies there',
+);
+configCommand(
+  'put <bot> <file>',
+  'replace the config with a file, or with - for standard input',
+  (commands, file) => commands.put(file),
+);
+configCommand('set <bot> <path> <value>', 'change one value, given as YAML', (commands, path, value) =>
+  commands.set(path, value),
+);
+configCommand('unset <bot> <path>', 'return one value to that of the layer beneath', (commands, path) =>
+  commands.set(path),
+);
+configCommand('history <bot>', 'list the earlier revisions', (commands) => commands.history());
+configCommand('rollback <bot> <revision>', 'restore an earlier revision', (commands, revision) =>
+  commands.rollback(revision),
+);
+
+program
+  .command('import')
+  .description("turn another framework's file into a manifest")
+  .command('reactbot')
+  .description('print a manifest for a reactbot config')
+  .argument('<file>')
+  .option('--id <id>', "the bot's ID (default: the file's name)")
+  .action(async (file: string, options: { id?: string }) =>
+    (await import('./import.ts')).importReactbot(file, options),
   );
 
 try {

@@ -1,6 +1,5 @@
-import { Pattern } from '../patterns/pattern.ts';
-import { BadPattern } from '../patterns/scanner.ts';
-import type { Report } from '../support/validate.ts';
+import { compilePattern, Pattern } from '../patterns/pattern.ts';
+import { below, type Report } from '../support/validate.ts';
 import type { Argument } from './command.ts';
 import type { ArgumentDeclaration, ArgumentType } from './schema.ts';
 import { checkItem, checkValue } from './values.ts';
@@ -15,13 +14,8 @@ const ONLY_FOR: readonly (readonly [keyof ArgumentDeclaration, readonly Argument
 
 function compileMatches(source: string | undefined, report: Report): Argument['matches'] {
   if (source === undefined) return undefined;
-  try {
-    return { whole: new Pattern(source, '', 'whole'), start: new Pattern(source, '', 'start') };
-  } catch (error) {
-    if (!(error instanceof BadPattern)) throw error;
-    report(['matches'], `is not a valid pattern: ${error.message}`);
-    return undefined;
-  }
+  const whole = compilePattern(below(report, 'matches'), source, '', 'whole');
+  return whole && { whole, start: new Pattern(source, '', 'start') };
 }
 
 export function compileArgument(declared: ArgumentDeclaration, name: string, report: Report): Argument {

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { OrReference } from '../config/references.ts';
 import { userGlobSchema } from '../model/identifiers.ts';
 
 export const ARGUMENT_TYPES = [
@@ -33,6 +34,9 @@ const roomGlob = z.string().max(255).regex(/^[!*]/, 'must be a room ID, which st
 
 export const eventTypeSchema = z.string().min(1).max(255);
 
+const enumSchema = z.array(z.string().min(1).max(200)).max(1000);
+const aliasesSchema = z.array(wordSchema).max(100);
+
 export const argumentSchema = z.strictObject({
   name: z
     .string()
@@ -45,7 +49,7 @@ export const argumentSchema = z.strictObject({
   default: z.unknown().optional(),
   variadic: z.boolean().optional(),
   rest: z.boolean().default(false),
-  enum: z.array(z.string().min(1).max(200)).max(1000).optional(),
+  enum: enumSchema.optional(),
   matches: z.string().optional(),
   min: z.number().optional(),
   max: z.number().optional(),
@@ -53,37 +57,52 @@ export const argumentSchema = z.strictObject({
   suggestions: z.array(z.unknown()).max(100).optional(),
 });
 
-const allowSchema = z.strictObject({
-  users: z.array(userGlobSchema).optional(),
-  rooms: z.array(roomGlob).optional(),
-  power_level: z.int().optional(),
-});
-
-const levelSchema = z.strictObject({
+const fixedKeys = z.strictObject({
   id: wordSchema.optional(),
-  name: wordSchema.optional(),
   syntax: z.string().max(1000).optional(),
-  aliases: z.array(wordSchema).max(100).default([]),
   help: helpSchema.optional(),
-  allow: allowSchema.optional(),
   confirm: z.boolean().default(false),
   event_type: eventTypeSchema.optional(),
   msgtypes: z.array(eventTypeSchema).min(1).optional(),
   require_subcommand: z.boolean().default(true),
   arg_fallthrough: z.boolean().default(true),
   must_consume_args: z.boolean().default(true),
-  arguments: z.array(argumentSchema).max(50).optional(),
 });
 
-export interface CommandDeclaration extends z.output<typeof levelSchema> {
+export interface Allow {
+  readonly users?: readonly string[];
+  readonly rooms?: readonly string[];
+  readonly power_level?: number;
+}
+
+export interface CommandDeclaration extends z.output<typeof fixedKeys> {
+  readonly name?: string;
+  readonly aliases: readonly string[];
+  readonly allow?: Allow;
+  readonly arguments?: readonly ArgumentDeclaration[];
   readonly subcommands: readonly CommandDeclaration[];
 }
 
-export const commandSchema: z.ZodType<CommandDeclaration> = levelSchema.extend({
-  subcommands: z.lazy(() => z.array(commandSchema)).default([]),
-});
+export function commandSchemaWith(orReference: OrReference): z.ZodType<CommandDeclaration> {
+  const schema: z.ZodType<CommandDeclaration> = fixedKeys.extend({
+    name: orReference(wordSchema).optional(),
+    aliases: orReference(aliasesSchema).default([]),
+    allow: z
+      .strictObject({
+        users: orReference(z.array(userGlobSchema)).optional(),
+        rooms: orReference(z.array(roomGlob)).optional(),
+        power_level: z.int().optional(),
+      })
+      .optional(),
+    arguments: z
+      .array(argumentSchema.extend({ enum: orReference(enumSchema).optional() }))
+      .max(50)
+      .optional(),
+    subcommands: z.lazy(() => z.array(schema)).default([]),
+  });
+  return schema;
+}
 
 export type ArgumentType = (typeof ARGUMENT_TYPES)[number];
 export type Help = z.output<typeof helpSchema>;
-export type Allow = z.output<typeof allowSchema>;
 export type ArgumentDeclaration = z.output<typeof argumentSchema>;

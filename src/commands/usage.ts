@@ -1,4 +1,4 @@
-import { asArray, asString, isObject, type JsonObject } from '../support/json.ts';
+import { asArray, asString, isObject, ownValue, type JsonObject } from '../support/json.ts';
 import { listChoices, quote } from '../support/text.ts';
 import { lineage, wordsOf, type Argument, type Command, type ParseResult, type Step } from './command.ts';
 import { writeLink } from './links.ts';
@@ -62,8 +62,7 @@ function typeValue(value: unknown, mustQuote = false): string {
 
 /** The text that would run a command with these values. */
 export function writeInvocation(sigil: string, command: Command, given: JsonObject): string {
-  const valueOf = ({ name }: Argument): unknown =>
-    Object.hasOwn(given, name) ? (given[name] ?? undefined) : undefined;
+  const valueOf = ({ name }: Argument): unknown => ownValue(given, name) ?? undefined;
   const itemsOf = (argument: Argument): unknown[] =>
     argument.variadic ? asArray(valueOf(argument)) : [valueOf(argument)];
   const present = command.arguments.filter((argument) => valueOf(argument) !== undefined);

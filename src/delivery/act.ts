@@ -6,11 +6,12 @@ import type { Origin } from '../model/jobs.ts';
 import { planPrompt } from '../prompts/open.ts';
 import { below, withReport } from '../support/validate.ts';
 
-/** The changes that a backend's actions call for, or a refusal about `what` if any of them cannot be carried out. */
+/** What a backend's actions put in the room, or a refusal about `what` if any of them cannot be carried out. */
 export function planActions(bot: Bot, origin: Origin, actions: readonly Action[], what: string): Changes {
   return withReport(what, (report) =>
     mergeChanges(
       actions.map((action, index) => {
+        if (action.type === 'set_config') return {};
         const here = below(report, 'actions', index);
         return action.type === 'prompt'
           ? planPrompt(bot, origin, action, here)

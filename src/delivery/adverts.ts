@@ -66,8 +66,8 @@ export async function advertise(
   const { botId, roomId, task } = job;
   // The rooms are listed only now, after the save, so that one joined at the same moment is not missed.
   if (roomId === '')
-    return { jobs: catalogue.roomsOf(botId).map((room) => newJob({ ...job, roomId: room.roomId }, task)) };
-  const bot = catalogue.find(botId);
+    return { jobs: catalogue.roomsOf(botId).map((id) => newJob({ ...job, roomId: id }, task)) };
+  const bot = catalogue.find(botId, roomId);
   if (!bot || catalogue.membership(botId, roomId)?.status !== 'joined') return {};
 
   const { events, warning } = bot.active

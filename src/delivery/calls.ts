@@ -1,5 +1,6 @@
 import type { Bot } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
+import type { Configs } from '../bots/configs.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
 import { HomeserverError } from '../matrix/transport.ts';
 import type { Changes } from '../model/changes.ts';
@@ -20,6 +21,7 @@ import type { CallFailure, CallResult, Webhook, WebhookClient } from './webhook-
 
 export interface CallParts {
   readonly catalogue: Catalogue;
+  readonly configs: Configs;
   readonly homeserver: Homeserver;
   readonly webhooks: WebhookClient;
   readonly keyring: Keyring;
@@ -27,14 +29,19 @@ export interface CallParts {
   readonly log: Logger;
 }
 
-function readResult(bot: Bot, job: Job<CallTask>, result: CallResult): Changes | CallFailure {
+async function readResult(
+  configs: Configs,
+  bot: Bot,
+  job: Job<CallTask>,
+  result: CallResult,
+): Promise<Changes | CallFailure> {
   if (result.kind === 'failed') return result;
   const { status, body } = result;
   try {
     if (![200, 202, 204].includes(status))
       throw Refusal.invalid(`The backend answered ${status}, not 200, 202 or 204.`);
     const answer = status === 202 || body.trim() === '' ? {} : parseJsonBody(body, ANSWER);
-    return finishCall(bot, job, answer, status === 202 ? 'accepted' : 'succeeded');
+    return await finishCall(configs, bot, job, answer, status === 202 ? 'accepted' : 'succeeded');
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     return { kind: 'failed', error: abbreviate(explain(error), 2000), retryable: false };
@@ -56,7 +63,7 @@ export class Calls {
   async run(job: Job<CallTask>, history: History): Promise<Outcome> {
     const { catalogue, log } = this.parts;
     const { invocation, expiresAt } = job.task;
-    const bot = catalogue.find(job.botId);
+    const bot = catalogue.find(job.botId, job.roomId);
     if (!bot?.active || Date.parse(bot.stored.createdAt) > Date.parse(invocation.createdAt)) {
       return { changes: settled(job, 'failed', 'The bot was disabled or deleted.') };
     }
@@ -69,7 +76,7 @@ export class Calls {
     const started = performance.now();
     const result = await this.call(bot, invocation);
     if (result instanceof Refusal) return { changes: rejectCall(bot, job, result.message) };
-    const verdict = readResult(bot, job, result);
+    const verdict = await readResult(this.parts.configs, bot, job, result);
     const failure = 'kind' in verdict ? verdict : undefined;
     const detail = {
       status: result.status,
@@ -98,7 +105,7 @@ export class Calls {
     const { homeserver, webhooks } = this.parts;
     try {
       const data = await resolveAliases(homeserver.as(bot.userId), invocation.data);
-      return await webhooks.call(bot, this.webhookFor({ ...invocation, data }));
+      return await webhooks.call(bot, this.webhookFor(bot, { ...invocation, data }));
     } catch (error) {
       if (error instanceof Refusal) return error;
       if (!(error instanceof HomeserverError)) throw error;
@@ -106,7 +113,7 @@ export class Calls {
     }
   }
 
-  private webhookFor(invocation: Invocation): Webhook {
+  private webhookFor({ config }: Bot, invocation: Invocation): Webhook {
     const { keyring, publicUrl } = this.parts;
     const { id, type, createdAt } = invocation;
     return {
@@ -115,7 +122,7 @@ export class Calls {
       timestamp: createdAt,
       data: {
         ...publicFields(invocation),
-        config: {},
+        config,
         callback: { url: `${publicUrl}/api/v1/invocations/${id}/actions`, token: keyring.callbackToken(id) },
       },
     };

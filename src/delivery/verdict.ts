@@ -1,6 +1,7 @@
 import { planNotice } from '../actions/plan.ts';
-import { readAnswer } from '../actions/schema.ts';
+import { isConfigAction, readAnswer } from '../actions/schema.ts';
 import type { Bot } from '../bots/bot.ts';
+import type { Configs } from '../bots/configs.ts';
 import { mergeChanges, type Changes } from '../model/changes.ts';
 import type { InvocationStatus } from '../model/invocation.ts';
 import type { CallTask, Job } from '../model/jobs.ts';
@@ -23,7 +24,7 @@ export function settled({ task }: Call, status: InvocationStatus, error?: string
 
 /** The invocation is kept for replay, and the person hears only that it failed. If nobody is waiting, nobody does. */
 export function failCall(job: Call, error: string): Changes {
-  const isAwaited = job.task.invocation.type !== 'prompt.closed';
+  const isAwaited = !['prompt.closed', 'listener.matched'].includes(job.task.invocation.type);
   return { ...settled(job, 'failed', error), jobs: isAwaited ? planNotice(job, FAILURE_NOTICE) : [] };
 }
 
@@ -50,10 +51,22 @@ export function giveUpCall(bot: Bot, job: Call, error: string): Changes {
 }
 
 /** Throws a refusal if the answer is of no use. */
-export function finishCall(bot: Bot, job: Call, answer: unknown, status: InvocationStatus): Changes {
+export async function finishCall(
+  configs: Configs,
+  bot: Bot,
+  job: Call,
+  answer: unknown,
+  status: InvocationStatus,
+): Promise<Changes> {
   const { prompt } = job.task;
-  if (!prompt)
-    return mergeChanges([settled(job, status), planActions(bot, job, readAnswer(answer, ANSWER), ANSWER)]);
+  if (!prompt) {
+    const actions = readAnswer(answer, ANSWER);
+    const changes = planActions(bot, job, actions, ANSWER);
+    // This has a commit of its own: in the lane's, a conflict over the config would have the backend called again.
+    const patches = actions.filter(isConfigAction);
+    if (patches.length > 0) await configs.apply(bot.id, job.roomId, patches);
+    return mergeChanges([settled(job, status), changes]);
+  }
   const argument = argumentOf(bot, prompt.subject);
   const suggestions = argument && readSuggestions(answer, argument, ANSWER);
   return mergeChanges([settled(job, 'succeeded', suggestions?.problem), ask(bot, job, suggestions)]);

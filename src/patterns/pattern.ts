@@ -2,6 +2,7 @@ import { RE2JS } from 're2js';
 import { LIMITS } from '../support/limits.ts';
 import { explain } from '../support/refusal.ts';
 import { TimeLimit } from '../support/time-limit.ts';
+import type { Report } from '../support/validate.ts';
 import { whereRe2Agrees, writePattern } from './dialects.ts';
 import { parsePattern } from './parser.ts';
 import { BadPattern } from './scanner.ts';
@@ -100,5 +101,19 @@ export class Pattern {
 
   private groups(read: (number: number) => string | null | undefined): (string | null)[] {
     return Array.from({ length: this.tree.groupCount }, (_, i) => read(i + 1) ?? null);
+  }
+}
+
+/** A pattern from a manifest. Undefined, and reported, if it is not valid. */
+export function compilePattern(
+  report: Report,
+  ...parts: ConstructorParameters<typeof Pattern>
+): Pattern | undefined {
+  try {
+    return new Pattern(...parts);
+  } catch (error) {
+    if (!(error instanceof BadPattern)) throw error;
+    report([], `is not a valid pattern: ${error.message}`);
+    return undefined;
   }
 }

@@ -53,7 +53,10 @@ export async function decide<T>(parts: DecideParts, route: (facts: Facts) => T):
       // One catch-up is enough: what changes after the events have arrived need not apply to them.
       if (known.learn(facts.assumed, stored) || (pass === 0 && stored.generation > generation)) continue;
     }
-    if (facts.questions.size === 0) return result;
+    if (facts.questions.size === 0) {
+      for (const { fields, message } of facts.faults) parts.log.warn(fields, message);
+      return result;
+    }
     await Promise.all(
       [...facts.questions].map(async ([key, question]) =>
         known.answers.set(key, await consult(parts, question)),

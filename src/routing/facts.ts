@@ -5,7 +5,7 @@ import type { RoomEvent } from '../model/event.ts';
 import { powerOf, type Authority } from '../model/power.ts';
 import type { OpenPrompt } from '../model/prompt.ts';
 import type { FactQuery, StoredFacts } from '../store/facts.ts';
-import { asString } from '../support/json.ts';
+import { asString, type JsonObject } from '../support/json.ts';
 
 /** What has been learnt so far. A key with the value undefined is known to have nothing. */
 export class Knowledge {
@@ -40,6 +40,8 @@ export interface Question {
 export class Facts {
   readonly assumed = { once: [] as string[], counters: [] as string[], prompts: [] as string[] };
   readonly questions = new Map<string, Question>();
+  /** To be logged if this pass is the one that counts. */
+  readonly faults: { readonly fields: JsonObject; readonly message: string }[] = [];
   private readonly written = new Knowledge();
 
   constructor(private readonly known: Knowledge) {}
@@ -48,6 +50,10 @@ export class Facts {
   apply({ once = [], counters = [] }: Changes): void {
     for (const name of once) this.written.taken.set(name, true);
     for (const counter of counters) this.written.counters.set(counter.name, counter);
+  }
+
+  noteFault(bot: Bot, event: RoomEvent, message: string): void {
+    this.faults.push({ fields: { bot: bot.id, room: event.room_id, event: event.event_id }, message });
   }
 
   isTaken(name: string): boolean {

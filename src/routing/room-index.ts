@@ -37,6 +37,8 @@ export class RoomIndex {
 
   /** The bots that have commands. */
   readonly bots: readonly Bot[];
+  /** The bots that have rules or listeners. */
+  readonly watchers: readonly Bot[];
   readonly eventTypes: ReadonlySet<string>;
   readonly byUserId: ReadonlyMap<string, Bot>;
   private readonly byWord: ReadonlyMap<string, readonly Bot[]>;
@@ -53,6 +55,7 @@ export class RoomIndex {
 
   private constructor(all: readonly Bot[]) {
     const bots = (this.bots = all.filter(({ commands }) => commands.all.length > 0));
+    this.watchers = all.filter(({ rules, listeners }) => rules !== undefined || listeners.length > 0);
     const sigilOf = (bot: Bot): string => bot.manifest.sigil.toLowerCase();
     const eventTypes = bots.flatMap(({ commands }) =>
       [...commands.byKey.values()].map(({ eventType }) => eventType),

@@ -11,6 +11,7 @@ import type { Facts } from './facts.ts';
 import { routeRoomChange } from './membership.ts';
 import { readCommand } from './reading.ts';
 import type { Routed, Scene } from './scene.ts';
+import { routeWatchers } from './watchers.ts';
 
 export interface Surroundings {
   readonly catalogue: Catalogue;
@@ -33,7 +34,7 @@ function triggerOf(event: RoomEvent): Trigger {
   };
 }
 
-/** An edit can repair a command that did not run. It does nothing else. */
+/** An edit can repair a command that did not run. */
 function routeEdit(scene: Scene, originalId: string): Routed {
   const { event, facts, bots } = scene;
   const edited = { ...scene, content: asObject(event.content['m.new_content']) };
@@ -48,12 +49,12 @@ function routeEdit(scene: Scene, originalId: string): Routed {
 
 function routeMessage(scene: Scene): Routed {
   const { edits } = relationsOf(scene.event.content);
-  if (edits) return routeEdit(scene, edits);
-  const reading = readCommand(scene);
-  const answered = routeAnswer(scene, reading);
+  const reading = edits ? undefined : readCommand(scene);
+  const answered = edits ? undefined : routeAnswer(scene, reading);
   if (answered) return answered;
   if (!reading) scene.explain?.('The message is no command.');
-  return reading ? routeCommand(scene, reading) : NOTHING;
+  const { changes, ran } = edits ? routeEdit(scene, edits) : reading ? routeCommand(scene, reading) : NOTHING;
+  return { changes: mergeChanges([changes, routeWatchers(scene)]), ran };
 }
 
 /** Everything that one event calls for. It is nothing if the event has been handled before. */

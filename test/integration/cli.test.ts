@@ -51,6 +51,41 @@ test('try prints the call that a message would make, or the answer that it would
   ]);
 });
 
+test('config reads, changes and rolls back, and takes a file as editors save it', async () => {
+  const { id } = await world.addBot({ config: { base: '# Who may\nusers: []\napi: { m.room: 1 }\n' } });
+  const { folder } = world.installation;
+  const config = (command, ...args) => botgate(['config', command, id, ...args], folder, world.env);
+  writeFileSync(`${folder}/config.yaml`, Buffer.from('\ufeffusers: ["@é:a"]\r\nusres: 1\r\n', 'utf16le'));
+  expect(await config('put', 'config.yaml')).toMatchObject({
+    code: 0,
+    stderr: '  Warning: usres: is not in the base, and was left out\n',
+  });
+  await config('set', 'api.[m.room]', '@ana:a');
+  expect((await config('get')).stdout).toBe('# Who may\nusers:\n  - "@é:a"\napi: { m.room: "@ana:a" }\n');
+  await config('rollback', '1');
+  expect((await config('history')).stdout).toMatch(/^3 .* rollback {2}\{"users":\["@é:a"\]\}\n2 /);
+});
+
+test('import turns a reactbot config into a manifest that applies, with its comments and its order', async () => {
+  const { folder } = world.installation;
+  const rule = (name, key) =>
+    `  ${name}: { matches: oops, template: reaction, variables: { reaction: ${key} } }\r\n`;
+  writeFileSync(
+    `${folder}/My Rules.yaml`,
+    `\ufeffrules:\r\n  # First things first\r\n${rule('first', 'a')}${rule(404, 'b')}`,
+  );
+  const { stdout } = await botgate(['import', 'reactbot', 'My Rules.yaml'], folder);
+  expect(stdout).toContain('# First things first');
+  const saved = await world.api('PUT', '/bots/my-rules', `id: other\n---\n${stdout}`, {
+    'content-type': 'application/yaml',
+  });
+  expect(saved.body.warnings).toMatchObject([
+    { message: 'only the document with the id my-rules was applied' },
+  ]);
+  const { body } = await world.api('POST', '/bots/my-rules/try', { body: 'oops' });
+  expect(body.messages).toMatchObject([{ content: { 'm.relates_to': { key: 'a' } } }]);
+});
+
 test('apply saves the good manifests of a folder, and names the faults of the others', async () => {
   const folder = scratchFolder(world.cleanup);
   writeFileSync(`${folder}/bad.yaml`, 'id: bad\nsigil: 5\nnmae: x\n');

@@ -2,14 +2,17 @@ import { z } from 'zod';
 import { compileCommands } from '../../src/commands/compile.ts';
 import { parseText } from '../../src/commands/parse.ts';
 import { readInput } from '../../src/commands/pills.ts';
-import { commandSchema } from '../../src/commands/schema.ts';
+import { commandSchemaWith } from '../../src/commands/schema.ts';
+import { resolvedOnly } from '../../src/config/references.ts';
 import { describeFailure } from '../../src/commands/usage.ts';
 import { validate, withReport } from '../../src/support/validate.ts';
 
 export const BOT = '@bot_x:a.example';
 
+const schema = z.array(commandSchemaWith(resolvedOnly));
+
 export const compile = (...declared) =>
-  withReport('It', (report) => compileCommands(validate(z.array(commandSchema), declared, 'It'), report));
+  withReport('It', (report) => compileCommands(validate(schema, declared, 'It'), report));
 
 /** An invocation as `[key, arguments]`, a failure as what the person is told, and anything else as undefined. */
 export function outcome(result) {
