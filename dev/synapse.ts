@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cleanup } from '../src/support/cleanup.ts';
 import { freePort } from '../src/support/http.ts';
 import type { JsonObject } from '../src/support/json.ts';
-import { spawnTethered } from '../src/support/tether.ts';
+import { spawnTethered, type Tethered } from '../src/support/tether.ts';
 import { installPythonPackage } from './python.ts';
 import { scratchFolder } from './scratch.ts';
 
@@ -67,35 +67,38 @@ function filesFor(
   };
 }
 
-/** Starts Synapse from its virtual environment on loopback, and returns its URL. */
-export async function startSynapse(bin: string, options: SynapseOptions, cleanup: Cleanup): Promise<string> {
+export interface Synapse {
+  readonly url: string;
+  /** Stops it cleanly, and starts it again with its data. */
+  restart(): Promise<void>;
+}
+
+/** Starts Synapse from its virtual environment on loopback. */
+export async function startSynapse(bin: string, options: SynapseOptions, cleanup: Cleanup): Promise<Synapse> {
   const folder = scratchFolder(cleanup);
   const port = options.port ?? (await freePort());
   for (const [name, text] of Object.entries(filesFor(folder, '127.0.0.1', port, options))) {
     writeFileSync(join(folder, name), text);
   }
-  const server = spawnTethered(
-    join(bin, 'python'),
-    ['-m', 'synapse.app.homeserver', '-c', 'homeserver.yaml'],
-    { cwd: folder },
-  );
-  cleanup.add(() => server.stop());
-
   const url = `http://127.0.0.1:${port}`;
-  for (const deadline = Date.now() + START_MS; server.running && Date.now() < deadline; await sleep(100)) {
-    if (
-      await fetch(`${url}/health`).then(
-        ({ ok }) => ok,
-        () => false,
-      )
-    )
-      return url;
-  }
-  throw new Error(`Synapse did not start: ${server.output}`);
+  let server: Tethered | undefined;
+  cleanup.add(() => server?.stop());
+  const restart = async (): Promise<void> => {
+    await server?.stop();
+    server = spawnTethered(join(bin, 'python'), ['-m', 'synapse.app.homeserver', '-c', 'homeserver.yaml'], {
+      cwd: folder,
+    });
+    for (const deadline = Date.now() + START_MS; server.running && Date.now() < deadline; await sleep(100)) {
+      if ((await fetch(`${url}/health`).catch(() => undefined))?.ok) return;
+    }
+    throw new Error(`Synapse did not start: ${server.output}`);
+  };
+  await restart();
+  return { url, restart };
 }
 
 /** As `startSynapse`, in a container that reaches the gateway through a tunnel to this machine. */
-export async function startSynapseContainer(options: SynapseOptions, cleanup: Cleanup): Promise<string> {
+export async function startSynapseContainer(options: SynapseOptions, cleanup: Cleanup): Promise<Synapse> {
   const { GenericContainer, TestContainers, Wait } = await import('testcontainers');
   const { port } = new URL(String(options.registration.url));
   await TestContainers.exposeHostPorts(Number(port));
@@ -104,10 +107,13 @@ export async function startSynapseContainer(options: SynapseOptions, cleanup: Cl
   const container = await new GenericContainer(`matrixdotorg/synapse:v${SYNAPSE_VERSION}`)
     .withEnvironment({ UID: '0', GID: '0' })
     .withCopyContentToContainer(files.map(([name, content]) => ({ content, target: `/data/${name}` })))
-    .withExposedPorts(options.port ? { container: 8008, host: options.port } : 8008)
+    .withExposedPorts({ container: 8008, host: options.port ?? (await freePort()) })
     .withWaitStrategy(Wait.forHttp('/health', 8008))
     .withStartupTimeout(START_MS)
     .start();
   cleanup.add(() => container.stop());
-  return `http://${container.getHost()}:${container.getMappedPort(8008)}`;
+  return {
+    url: `http://${container.getHost()}:${container.getMappedPort(8008)}`,
+    restart: () => container.restart(),
+  };
 }

@@ -86,6 +86,7 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       name text collate "C" primary key,
       created_at timestamptz not null default now()
     );
+    create index once_age on once (created_at);
 
     create table invocations (
       id text collate "C" primary key,
@@ -100,6 +101,7 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       updated_at timestamptz not null default now()
     ) with (fillfactor = 80);
     create index invocations_bot on invocations (bot_id, id);
+    create index invocations_age on invocations (created_at);
 
     create table invocation_steps (
       invocation_id text collate "C" not null,
@@ -119,6 +121,7 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       created_at timestamptz not null default now(),
       primary key (bot_id, room_id, key, scope)
     );
+    create index keyed_events_age on keyed_events (created_at);
 
     -- Only open prompts. Those that share a quota count against one cap.
     create table prompts (

@@ -6,6 +6,7 @@ import { Configs } from './bots/configs.ts';
 import { applyFolder } from './bots/folder.ts';
 import { Registry } from './bots/registry.ts';
 import { Lanes } from './delivery/lanes.ts';
+import { Recovery } from './delivery/recovery.ts';
 import { createRunner } from './delivery/runner.ts';
 import { updateHookOf } from './delivery/update-hook.ts';
 import { WebhookClient } from './delivery/webhook-client.ts';
@@ -17,11 +18,13 @@ import { Ingest } from './routing/ingest.ts';
 import { localUrl, readSettings, type Settings } from './settings.ts';
 import { Database } from './store/database.ts';
 import { startEmbeddedPostgres } from './store/embedded.ts';
-import { checkSecretKey, migrate } from './store/migrate.ts';
+import { awaitDatabase, checkSecretKey, migrate } from './store/migrate.ts';
+import { pruner } from './store/retention.ts';
 import { Cleanup } from './support/cleanup.ts';
 import { closeServer, jsonApp, listen } from './support/http.ts';
 import { createLogger, type Logger } from './support/log.ts';
 import { asObject } from './support/json.ts';
+import { Metrics } from './support/metrics.ts';
 import { explain, Refusal } from './support/refusal.ts';
 import { Keyring } from './support/secrets.ts';
 import type { DestinationStream } from 'pino';
@@ -47,6 +50,7 @@ async function openDatabase(
   }
   const db = new Database(url, log);
   cleanup.add(() => db.close());
+  await awaitDatabase(db, settings.databaseWaitS, log);
   await migrate(db);
   await checkSecretKey(db, keyring.fingerprint);
   return db;
@@ -62,7 +66,8 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
 
   const homeserver = new Homeserver(settings.homeserverUrl, registration);
   const catalogue = new Catalogue(db, keyring, log);
-  const lanes = new Lanes(db, catalogue, log);
+  const metrics = new Metrics();
+  const lanes = new Lanes(db, catalogue, metrics, log);
   const webhooks = new WebhookClient(settings.webhookAllow, keyring);
   cleanup.add(() => webhooks.close());
   const publicUrl = settings.publicUrl ?? localUrl(host, settings.apiPort);
@@ -71,6 +76,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   const parts = {
     db,
     log,
+    metrics,
     keyring,
     registration,
     homeserver,
@@ -81,7 +87,9 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
     configs,
   };
   const registry = new Registry({ ...parts, userPrefix, serverName });
-  const ingest = new Ingest(parts);
+  const recovery = new Recovery(parts);
+  db.onOutage = () => recovery.afterDatabaseOutage();
+  const ingest = new Ingest({ ...parts, onFailure: () => recovery.afterFailedTransaction() });
 
   await catalogue.refresh();
   if (settings.botsDir) await applyFolder(registry, settings.botsDir, env, log);
@@ -102,9 +110,6 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   );
   lanes.start(createRunner(parts));
   cleanup.add(() => lanes.stop(DRAIN_MS));
-  const sweeper = promptSweeper(parts);
-  sweeper.start();
-  cleanup.add(() => sweeper.stop());
   const appservice = appserviceRoutes(registration.hsToken, {
     receive: (events) => ingest.receive(events),
     queryUser: (userId) => registry.claimUser(userId),
@@ -115,9 +120,10 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
     'listening',
   );
 
-  const stopping = new AbortController();
-  cleanup.add(() => stopping.abort());
-  void homeserver.awaitContact(log, stopping.signal);
+  for (const chore of [recovery, promptSweeper(parts), pruner(db, settings.retentionDays, log)]) {
+    chore.start();
+    cleanup.add(() => chore.stop());
+  }
 }
 
 /** Starts a replica. A bad setting is thrown as a refusal that names it, with everything closed again. */

@@ -9,8 +9,12 @@ import { decodeText } from './support/yaml.ts';
 const httpUrl = z
   .url({ protocol: /^https?$/, error: 'must be an http or https URL' })
   .transform((url) => url.replace(/\/+$/, ''));
-const PORT_RULE = 'must be a port number from 1 to 65535';
-const port = z.coerce.number(PORT_RULE).int(PORT_RULE).min(1, PORT_RULE).max(65535, PORT_RULE);
+function wholeNumber(min: number, max: number, what = 'a whole number'): z.ZodCoercedNumber {
+  const rule = `must be ${what} from ${min} to ${max}`;
+  return z.coerce.number(rule).int(rule).min(min, rule).max(max, rule);
+}
+
+const port = wholeNumber(1, 65535, 'a port number');
 
 /** Each key, in capitals and after BOTGATE_, is an environment variable. */
 const SETTINGS = {
@@ -26,6 +30,8 @@ const SETTINGS = {
     .string()
     .regex(/^postgres(ql)?:\/\//, 'must be a postgres:// URL')
     .optional(),
+  databaseWaitS: wholeNumber(0, 3600).default(0),
+  retentionDays: wholeNumber(1, 3650).default(7),
   dataDir: z.string().default('./data'),
   host: z
     .string()

@@ -27,7 +27,8 @@ async function startHomeserver({ registration }: Installation): Promise<{ url: s
   try {
     const bin = await installSynapse(console.log);
     console.log(`Starting Synapse ${SYNAPSE_VERSION}…`);
-    return { url: await startSynapse(bin, { serverName: SERVER_NAME, registration }, cleanup), isReal: true };
+    const { url } = await startSynapse(bin, { serverName: SERVER_NAME, registration }, cleanup);
+    return { url, isReal: true };
   } catch (error) {
     console.log(`Synapse is not available: ${explain(error)}`);
     console.log('Going on with the STUB HOMESERVER. It is not real Matrix, and no client can log in to it.');

@@ -58,6 +58,11 @@ export function clientRoutes(server: StubHomeserver): Route[] {
           .map((member) => [member, {}]),
       ),
     }),
+    'GET /joined_rooms': ({ userId }) => ({
+      joined_rooms: [...server.rooms.values()].flatMap((own) =>
+        own.membership(userId) === 'join' ? own.id : [],
+      ),
+    }),
     'PUT /rooms/*/typing/*': (request, id) => void room(request, id),
     'POST /rooms/*/receipt/m.read/*': (request, id) => void room(request, id),
     'POST /rooms/*/leave': ({ userId, body }, id) => found(server.rooms.get(id)).leave(userId, body.reason),

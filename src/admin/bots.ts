@@ -2,6 +2,7 @@ import { Router } from 'express';
 import type { Bot } from '../bots/bot.ts';
 import { maskManifest } from '../bots/masking.ts';
 import { methodNotAllowed } from '../support/http.ts';
+import { newId } from '../support/ids.ts';
 import { asObject, isObject, type JsonObject } from '../support/json.ts';
 import { LIMITS } from '../support/limits.ts';
 import { Refusal } from '../support/refusal.ts';
@@ -29,7 +30,7 @@ function withId(manifest: unknown, id: string): unknown {
   ]);
 }
 
-export function botRoutes({ catalogue, registry }: AdminParts): Router {
+export function botRoutes({ catalogue, registry, webhooks }: AdminParts): Router {
   const router = Router();
 
   router
@@ -75,6 +76,26 @@ export function botRoutes({ catalogue, registry }: AdminParts): Router {
     .delete(async (request, response) => {
       await registry.remove(request.params.id, ifMatch(request));
       response.status(204).end();
+    })
+    .all(methodNotAllowed);
+
+  router
+    .route('/bots/:id/ping')
+    .post(async (request, response) => {
+      const bot = catalogue.get(request.params.id);
+      const started = performance.now();
+      const result = await webhooks.call(bot, {
+        id: newId('ping'),
+        type: 'ping',
+        timestamp: new Date().toISOString(),
+        data: {},
+      });
+      response.json({
+        ok: result.kind === 'answered',
+        status: result.status ?? null,
+        error: result.kind === 'failed' ? result.error : null,
+        duration_ms: Math.round(performance.now() - started),
+      });
     })
     .all(methodNotAllowed);
 

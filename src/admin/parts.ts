@@ -1,10 +1,12 @@
 import type { Catalogue } from '../bots/catalogue.ts';
 import type { Configs } from '../bots/configs.ts';
 import type { Registry } from '../bots/registry.ts';
+import type { WebhookClient } from '../delivery/webhook-client.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
 import type { Commit } from '../model/changes.ts';
 import type { Database } from '../store/database.ts';
 import type { Logger } from '../support/log.ts';
+import type { Metrics } from '../support/metrics.ts';
 import type { Keyring } from '../support/secrets.ts';
 
 /** What the routes work with. */
@@ -18,4 +20,6 @@ export interface AdminParts {
   readonly keyring: Keyring;
   readonly commit: Commit;
   readonly log: Logger;
+  readonly metrics: Metrics;
+  readonly webhooks: WebhookClient;
 }

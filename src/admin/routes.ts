@@ -5,6 +5,7 @@ import { actionRoutes } from './actions.ts';
 import { botRoutes } from './bots.ts';
 import { configRoutes } from './configs.ts';
 import { credentialRoutes } from './credentials.ts';
+import { healthRoutes } from './health.ts';
 import { invocationRoutes } from './invocations.ts';
 import type { AdminParts } from './parts.ts';
 import { requireToken, unknownToken } from './requests.ts';
@@ -34,13 +35,5 @@ export function adminRoutes(parts: AdminParts): Router {
       tryRoutes(parts),
     );
 
-  return Router()
-    .get('/healthz', (_request, response) => void response.json({ status: 'ok' }))
-    .get('/readyz', async (_request, response) => {
-      await parts.catalogue.refresh().catch(() => {
-        throw new Refusal(503, 'BOTGATE_NOT_READY', 'The database is unavailable.');
-      });
-      response.json({ status: 'ok' });
-    })
-    .use('/api/v1', api);
+  return Router().use(healthRoutes(parts)).use('/api/v1', api);
 }

@@ -18,6 +18,7 @@ export class Catalogue {
   /** How much of the database's history is loaded. Only this class sets it. */
   generation = 0;
   private loading: Promise<void> | undefined;
+  private sortedIds: readonly string[] | undefined;
   private readonly byId = new Map<string, Entry>();
   private readonly byUserId = new Map<string, string>();
   private readonly rooms = new Map<string, Map<string, Membership>>();
@@ -34,15 +35,24 @@ export class Catalogue {
   async catchUp(generation: number): Promise<void> {
     // A load that was already under way may have started too early, but the one after it cannot have.
     for (let loads = 0; loads < 2 && this.generation < generation; loads++) {
-      await (this.loading ??= readCatalogue(this.db, this.generation)
-        .then((update) => this.apply(update))
-        .finally(() => (this.loading = undefined)));
+      await (this.loading ??= this.refresh().finally(() => (this.loading = undefined)));
     }
   }
 
   /** Loads whatever has been committed so far. */
   async refresh(): Promise<void> {
-    this.apply(await readCatalogue(this.db, this.generation));
+    const after = this.generation;
+    const update = await readCatalogue(this.db, after);
+    // After a reload to an earlier generation, this update would leave a gap.
+    if (after <= this.generation) this.apply(update);
+  }
+
+  /** Starts afresh. A database that was away may have come back as a backup or a standby, with less in it. */
+  async reload(): Promise<void> {
+    const update = await readCatalogue(this.db, 0);
+    for (const map of [this.byId, this.byUserId, this.rooms, this.roomIds, this.joined]) map.clear();
+    [this.generation, this.sortedIds] = [0, undefined];
+    this.apply(update);
   }
 
   /** The bot as it is in a room. Deleted bots are found too: their users still exist, and may have rooms to leave. */
@@ -63,8 +73,10 @@ export class Catalogue {
   }
 
   /** The IDs of the bots that are not deleted, in order. */
-  ids(): string[] {
-    return [...this.byId.values()].flatMap(({ stored }) => (stored.deleted ? [] : stored.id)).sort();
+  ids(): readonly string[] {
+    return (this.sortedIds ??= [...this.byId.values()]
+      .flatMap(({ stored }) => (stored.deleted ? [] : stored.id))
+      .sort());
   }
 
   /** A bot's config layers by room. Its own is under the empty ID. */
@@ -105,6 +117,7 @@ export class Catalogue {
     if (generation <= this.generation) return;
     this.generation = generation;
     for (const stored of bots) {
+      this.sortedIds = undefined;
       const entry = this.byId.get(stored.id) ?? new Entry(stored, this.log);
       entry.setStored(stored);
       this.byId.set(stored.id, entry);

@@ -103,6 +103,8 @@ export class Registry {
       if (fault) throw Refusal.invalid('The manifest is not valid.', [issueAt(['config', 'schema'], fault)]);
       const migration = await configs.migrate(current, bot, collect(warnings));
       const jobs = (['profile', 'advertise'] as const).map((kind) => newJob(originIn(bot, ''), { kind }));
+      // The user may be in rooms already: after a restored backup, or from before a move to Botgate.
+      if (!catalogue.find(id)) jobs.push(newJob(originIn(bot, ''), { kind: 'reconcile' }));
       await commit({ bots: [stored], configs: migration.configs, jobs });
       return { bot, change: current ? 'updated' : 'created', generatedSecret, warnings };
     });

@@ -19,6 +19,20 @@ export class Api {
     return asObject(parseJson((await this.text(method, path, 'application/json', body)) || '{}'));
   }
 
+  /** Every item of a list, a page at a time. */
+  async list(path: string): Promise<JsonObject[]> {
+    const all: JsonObject[] = [];
+    for (let cursor: string | undefined = ''; cursor !== undefined;) {
+      const page = await this.call(
+        'GET',
+        `${path}?limit=500${cursor && `&cursor=${encodeURIComponent(cursor)}`}`,
+      );
+      all.push(...asArray(page.items).map(asObject));
+      cursor = asString(page.next_cursor);
+    }
+    return all;
+  }
+
   /** An error response is thrown as the refusal that it describes; anything else that goes wrong, as a plain error. */
   async text(method: string, path: string, accept: string, body?: unknown): Promise<string> {
     const isFile = body instanceof Uint8Array;

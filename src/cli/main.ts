@@ -41,6 +41,14 @@ program
     (await import('./try.ts')).tryMessage(bot, text, options, readEnvironment()),
   );
 
+program
+  .command('doctor')
+  .description('check the database, the registration, the homeserver and each backend')
+  .option('--json', 'print JSON')
+  .action(async (options: { json?: boolean }) =>
+    (await import('./doctor.ts')).doctor(options, readEnvironment()),
+  );
+
 const config = program.command('config').description("read and change a bot's config");
 
 function configCommand(

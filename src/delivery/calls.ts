@@ -6,6 +6,7 @@ import { HomeserverError } from '../matrix/transport.ts';
 import type { Changes } from '../model/changes.ts';
 import { publicFields, type Invocation, type Step } from '../model/invocation.ts';
 import { logFields, type CallTask, type Job } from '../model/jobs.ts';
+import type { Database } from '../store/database.ts';
 import type { History } from '../store/lanes.ts';
 import { backoffMs } from '../support/backoff.ts';
 import { parseJsonBody } from '../support/http.ts';
@@ -20,6 +21,7 @@ import { ANSWER, finishCall, giveUpCall, rejectCall, settled } from './verdict.t
 import type { CallFailure, CallResult, Webhook, WebhookClient } from './webhook-client.ts';
 
 export interface CallParts {
+  readonly db: Database;
   readonly catalogue: Catalogue;
   readonly configs: Configs;
   readonly homeserver: Homeserver;
@@ -98,7 +100,11 @@ export class Calls {
       { ...fields, cause, retry_ms: retryMs },
       retryMs === undefined ? 'invocation failed' : 'try failed',
     );
-    return { changes: { ...(retryMs === undefined && giveUpCall(bot, job, failure.error)), steps }, retryMs };
+    if (retryMs !== undefined) return { changes: { steps }, retryMs };
+    return {
+      changes: { ...(await giveUpCall(this.parts.db, bot, job, failure.error)), steps },
+      failed: true,
+    };
   }
 
   private async call(bot: Bot, invocation: Invocation): Promise<CallResult | Refusal> {

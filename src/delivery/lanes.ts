@@ -1,14 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Catalogue } from '../bots/catalogue.ts';
 import { Conflict, type Changes } from '../model/changes.ts';
-import { logFields, type Job } from '../model/jobs.ts';
+import { logFields, queueOf, type Job } from '../model/jobs.ts';
 import { commitChanges, type Receipt } from '../store/commit.ts';
 import { Outage, type Database } from '../store/database.ts';
 import { claimLanes, jobsByLane, readBacklog, renewLanes, type History, type Lease } from '../store/lanes.ts';
 import { Writer } from '../store/writer.ts';
 import { backoffMs } from '../support/backoff.ts';
-import { newId } from '../support/ids.ts';
+import { newId, timeOf } from '../support/ids.ts';
 import type { Logger } from '../support/log.ts';
+import type { Metrics } from '../support/metrics.ts';
 import { Repeater } from '../support/repeater.ts';
 import type { Outcome, Runner } from './outcome.ts';
 
@@ -45,6 +46,7 @@ export class Lanes {
   constructor(
     private readonly db: Database,
     private readonly catalogue: Catalogue,
+    private readonly metrics: Metrics,
     private readonly log: Logger,
   ) {
     const warn = (error: unknown): void => log.warn({ err: error }, 'cannot reach the queue');
@@ -76,7 +78,10 @@ export class Lanes {
   }
 
   private async write(changes: Changes): Promise<Receipt> {
-    const receipt = await commitChanges(this.db, changes, this.lease);
+    const receipt = await this.metrics.timed('commit', commitChanges(this.db, changes, this.lease));
+    for (const { status } of [...(changes.invocations ?? []), ...(changes.outcomes ?? [])]) {
+      this.metrics.invocations.inc({ status });
+    }
     const added = jobsByLane(changes.jobs ?? []);
     for (const { id, head, tail, owner } of receipt.lanes) {
       const jobs = added.get(id);
@@ -157,13 +162,23 @@ export class Lanes {
     job: Job,
     history: History,
   ): Promise<Receipt | undefined> {
+    const { metrics } = this;
+    const queue = queueOf(job);
     try {
       if (history.takeovers > MOST_TAKEOVERS)
         throw new Error(`${history.takeovers} replicas stopped while running it`);
-      return await this.report(lane, job, await runner.run(job, history));
+      if (history.failures === 0)
+        metrics.stages.observe({ stage: `${queue}_wait` }, Math.max(Date.now() - timeOf(job.id), 0) / 1000);
+      const outcome = await metrics.timed(queue, runner.run(job, history));
+      metrics.jobs.inc({
+        queue,
+        outcome: outcome.retryMs !== undefined ? 'retry' : outcome.failed ? 'failed' : 'done',
+      });
+      return await this.report(lane, job, outcome);
     } catch (error) {
       if (error instanceof Outage) throw error;
       this.log.error({ ...logFields(job), err: error }, 'gave up on a job');
+      metrics.jobs.inc({ queue, outcome: 'failed' });
       return this.report(lane, job, {
         changes: runner.abandon(job, 'The gateway failed; its log says why.'),
       });

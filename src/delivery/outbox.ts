@@ -3,7 +3,14 @@ import type { Catalogue } from '../bots/catalogue.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
 import { HomeserverError } from '../matrix/transport.ts';
 import type { Changes } from '../model/changes.ts';
-import { logFields, type AccountTask, type AdvertiseTask, type Job, type SendTask } from '../model/jobs.ts';
+import {
+  logFields,
+  type AccountTask,
+  type AdvertiseTask,
+  type Job,
+  type ReconcileTask,
+  type SendTask,
+} from '../model/jobs.ts';
 import type { Database } from '../store/database.ts';
 import type { History } from '../store/lanes.ts';
 import { backoffMs } from '../support/backoff.ts';
@@ -14,6 +21,7 @@ import { Refusal } from '../support/refusal.ts';
 import { runAccountTask } from './accounts.ts';
 import { advertise } from './adverts.ts';
 import type { Outcome } from './outcome.ts';
+import { reconcile } from './reconcile.ts';
 import { Send } from './sends.ts';
 
 export interface OutboxParts {
@@ -23,7 +31,7 @@ export interface OutboxParts {
   readonly log: Logger;
 }
 
-type OutboxJob = Job<SendTask | AccountTask | AdvertiseTask>;
+type OutboxJob = Job<SendTask | AccountTask | AdvertiseTask | ReconcileTask>;
 
 const UNDELIVERED_NOTICE = 'Sorry, my answer could not be delivered in full.';
 const LONGEST_WAIT_MS = 3_600_000;
@@ -76,7 +84,7 @@ export class Outbox {
         return { changes: {}, retryMs };
       }
       log.warn({ ...fields, cause: error.message }, 'dropped a job that the homeserver will not take');
-      return { changes: failSend(job, error.message) };
+      return { changes: failSend(job, error.message), failed: true };
     }
   }
 
@@ -85,6 +93,7 @@ export class Outbox {
     const client = homeserver.as(job.userId);
     if (isAccountJob(job)) return runAccountTask(catalogue, client, job);
     if (job.task.kind === 'advertise') return advertise(this.parts, client, job as Job<AdvertiseTask>);
+    if (job.task.kind === 'reconcile') return reconcile(catalogue, client, job as Job<ReconcileTask>);
     const { eventId, keys } = await new Send(db, client, job as Job<SendTask>).run();
     if ('warning' in job.task && job.task.warning) log.warn(logFields(job), job.task.warning);
     return { keys, ...step(job, { event_id: eventId }) };

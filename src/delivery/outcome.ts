@@ -7,6 +7,8 @@ export interface Outcome {
   readonly changes: Changes;
   /** Keeps the job at the head of its lane, to be tried again after this long. */
   readonly retryMs?: number;
+  /** The job is over, and did not do what it was for. */
+  readonly failed?: boolean;
 }
 
 export interface Runner {

@@ -2,13 +2,16 @@ import { planNotice } from '../actions/plan.ts';
 import { isConfigAction, readAnswer } from '../actions/schema.ts';
 import type { Bot } from '../bots/bot.ts';
 import type { Configs } from '../bots/configs.ts';
-import { mergeChanges, type Changes } from '../model/changes.ts';
+import { countInPeriod, mergeChanges, type Changes } from '../model/changes.ts';
 import type { InvocationStatus } from '../model/invocation.ts';
 import type { CallTask, Job } from '../model/jobs.ts';
 import { tellClosed } from '../prompts/close.ts';
 import { openPrompt, type Suggestions } from '../prompts/open.ts';
 import { argumentOf } from '../prompts/subject.ts';
 import { readSuggestions } from '../prompts/suggest.ts';
+import type { Database } from '../store/database.ts';
+import { readFacts } from '../store/facts.ts';
+import { LIMITS } from '../support/limits.ts';
 import { planActions } from './act.ts';
 
 // What each way for a call to end means for the invocation and for the room.
@@ -44,10 +47,23 @@ function ask(bot: Bot, job: Call, suggestions?: Suggestions): Changes {
     : { jobs: planNotice(job, FAILURE_NOTICE) };
 }
 
-export function giveUpCall(bot: Bot, job: Call, error: string): Changes {
-  return job.task.prompt
-    ? mergeChanges([settled(job, 'failed', error), ask(bot, job)])
-    : failCall(job, error);
+/** A backend that fails a whole backlog must not fill the room with notices. One lane writes this count, so it is exact. */
+export async function giveUpCall(db: Database, bot: Bot, job: Call, error: string): Promise<Changes> {
+  if (job.task.prompt) return mergeChanges([settled(job, 'failed', error), ask(bot, job)]);
+  const failed = failCall(job, error);
+  if (!failed.jobs?.length) return failed;
+  const name = `notices ${job.botId} ${job.roomId}`;
+  const counter = countInPeriod(
+    name,
+    (await readFacts(db, { counters: [name] })).counters[0],
+    Date.now(),
+    60_000,
+  );
+  return {
+    ...failed,
+    counters: [counter],
+    jobs: counter.count <= LIMITS.failureNoticesPerMinute ? failed.jobs : [],
+  };
 }
 
 /** Throws a refusal if the answer is of no use. */

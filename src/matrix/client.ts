@@ -99,6 +99,10 @@ export class BotClient {
     return { levels: isObject(levels) ? levels : undefined, create: asObject(create) };
   }
 
+  async joinedRooms(): Promise<Set<string>> {
+    return new Set(asArray(asObject(await this.request('GET', v3`/joined_rooms`)).joined_rooms).map(String));
+  }
+
   async memberCount(roomId: string): Promise<number> {
     return Object.keys(
       asObject(asObject(await this.request('GET', v3`/rooms/${roomId}/joined_members`)).joined),

@@ -55,6 +55,18 @@ export interface Counter {
   readonly since: number;
 }
 
+/** One more within the period that the counter began, or the first of a new one. */
+export function countInPeriod(
+  name: string,
+  old: Counter | undefined,
+  now: number,
+  periodMs: number,
+): Counter {
+  return old && now < old.since + periodMs
+    ? { ...old, count: old.count + 1 }
+    : { name, count: 1, since: now };
+}
+
 /** How far a bot's commands are published in a room's state. */
 export interface Advert {
   readonly botId: string;

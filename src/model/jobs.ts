@@ -63,7 +63,14 @@ export interface AdvertiseTask {
   readonly recheck?: boolean;
 }
 
-export type Task = CallTask | SendTask | AccountTask | AdvertiseTask;
+/** Makes the bot's stored rooms agree with the homeserver's. */
+export interface ReconcileTask {
+  readonly kind: 'reconcile';
+  /** Goes on to the next bot by ID, so that the homeserver is asked about one at a time. */
+  readonly onward?: boolean;
+}
+
+export type Task = CallTask | SendTask | AccountTask | AdvertiseTask | ReconcileTask;
 
 /** Which bot acts, where, and in answer to what. */
 export interface Origin {
@@ -86,11 +93,17 @@ export function newJob(origin: Origin, task: Task): Job {
   return { id: newId('job'), botId, userId, roomId, trigger, invocationId, task };
 }
 
-const QUEUES: Partial<Record<Task['kind'], string>> = { call: 'calls', advertise: 'state' };
+export const QUEUES = ['calls', 'outbox', 'state'] as const;
 
-/** Jobs in one lane run one at a time, in order. Neither a slow backend nor a long list of commands holds up a send. */
+/** Neither a slow backend nor a long list of commands holds up a send. */
+export function queueOf({ task }: Job): (typeof QUEUES)[number] {
+  if (task.kind === 'call') return 'calls';
+  return task.kind === 'advertise' || task.kind === 'reconcile' ? 'state' : 'outbox';
+}
+
+/** Jobs in one lane run one at a time, in order. */
 export function laneOf(job: Job): string {
-  return `${QUEUES[job.task.kind] ?? 'outbox'} ${job.botId} ${job.roomId}`;
+  return `${queueOf(job)} ${job.botId} ${job.roomId}`;
 }
 
 /** The fields that every log line about a job carries. */

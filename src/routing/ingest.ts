@@ -9,12 +9,15 @@ import {
 } from '../model/changes.ts';
 import { readEvent, type RoomEvent } from '../model/event.ts';
 import { Outage } from '../store/database.ts';
+import type { Metrics } from '../support/metrics.ts';
 import { decide, type DecideParts } from './decide.ts';
 import type { Facts } from './facts.ts';
 import { routeEvent } from './route.ts';
 
 export interface IngestParts extends DecideParts {
   readonly commit: Commit;
+  readonly metrics: Metrics;
+  readonly onFailure: () => void;
 }
 
 // Slow patterns must not keep the process from everything else for a whole transaction.
@@ -29,7 +32,14 @@ export class Ingest {
     const events = raw.flatMap((item) => readEvent(item) ?? []);
     if (events.length < raw.length)
       this.parts.log.warn({ count: raw.length - events.length }, 'skipped malformed events');
-    await this.settle(events);
+    const { metrics, onFailure } = this.parts;
+    metrics.events.inc(raw.length);
+    try {
+      await metrics.timed('transaction', this.settle(events));
+    } catch (error) {
+      onFailure();
+      throw error;
+    }
   }
 
   private async settle(events: readonly RoomEvent[]): Promise<void> {

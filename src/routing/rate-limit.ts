@@ -1,6 +1,6 @@
 import type { Bot } from '../bots/bot.ts';
 import { isExpired } from '../bots/invoke.ts';
-import { mergeChanges } from '../model/changes.ts';
+import { countInPeriod, mergeChanges } from '../model/changes.ts';
 import { sentAt, type Routed, type Scene } from './scene.ts';
 
 /** Counts a person's message against a bot's limit. The first one over it is refused, and the rest get silence. */
@@ -14,10 +14,8 @@ export function withinRateLimit(
   const now = sentAt(scene);
   if (!limit || isExpired(now)) return respond();
   const name = `commands ${bot.id} ${scene.event.sender}`;
-  const old = scene.facts.counter(name);
   const periodMs = limit.per_s * 1000;
-  const counter =
-    old && now < old.since + periodMs ? { ...old, count: old.count + 1 } : { name, count: 1, since: now };
+  const counter = countInPeriod(name, scene.facts.counter(name), now, periodMs);
   const counted = ({ changes, ran }: Routed): Routed => ({
     changes: mergeChanges([changes, { counters: [counter] }]),
     ran,

@@ -56,6 +56,8 @@ function isOutage(error: unknown): boolean {
 export class Database {
   /** For the admin API and other occasional queries. */
   readonly builder: Kysely<Tables>;
+  /** Called whenever a connection is lost or refused. */
+  onOutage: () => void = () => undefined;
   private readonly queuePool: pg.Pool;
   private readonly statementNames = new Map<string, string>();
 
@@ -70,7 +72,10 @@ export class Database {
         types,
         ...config,
       })
-        .on('error', (error) => log.warn({ err: error }, 'lost a database connection'))
+        .on('error', (error) => {
+          log.warn({ err: error }, 'lost a database connection');
+          this.onOutage();
+        })
         // A connection that breaks while in use reports to its query; unheard, it would also end the process.
         .on('connect', (client) => client.on('error', () => undefined));
 
@@ -91,7 +96,9 @@ export class Database {
     try {
       return (await this.queuePool.query({ name, text, values: [...parameters] })).rows as Row[];
     } catch (error) {
-      throw isOutage(error) ? new Outage(`The database is unavailable: ${explain(error)}`) : error;
+      if (!isOutage(error)) throw error;
+      this.onOutage();
+      throw new Outage(`The database is unavailable: ${explain(error)}`);
     }
   }
 

@@ -16,7 +16,8 @@ import { spawnTethered, type Tethered, type TetherOptions } from '../support/tet
 
 export interface EmbeddedPostgres {
   readonly url: string;
-  stop(): Promise<void>;
+  /** SIGQUIT ends it as a crash would, with no checkpoint. */
+  stop(signal?: NodeJS.Signals): Promise<void>;
 }
 
 const NOBODY = { uid: 65534, gid: 65534 };
@@ -139,7 +140,8 @@ export async function startEmbeddedPostgres(dataDir: string, port?: number): Pro
     for (const deadline = Date.now() + HANDOVER_MS; ; await sleep(200)) {
       const server = run('postgres', [`-D${site.folder}/17`, '-h127.0.0.1', `-p${port}`, '-k', '']);
       cleanup.add(() => server.stop());
-      if (await becomesReady(url, server)) return { url, stop: () => cleanup.run() };
+      if (await becomesReady(url, server))
+        return { url, stop: (signal) => server.stop(signal).then(() => cleanup.run()) };
       // The Postgres of a gateway that was just killed may still be shutting down.
       if (!server.output.includes('postmaster.pid')) throw refuse(lastLines(server));
       if (Date.now() > deadline) throw refuse(`another gateway is using ${dataDir}`);

@@ -135,3 +135,18 @@ export async function readBacklog(
     from lanes where id = ${id} and owner = ${lease.owner}`);
   return backlog;
 }
+
+export interface QueueDepth {
+  readonly queue: string;
+  readonly jobs: number;
+  readonly oldestSeconds: number;
+}
+
+/** Only the queues that hold a job. */
+export function measureQueues(db: Database): Promise<QueueDepth[]> {
+  return db.run(sql<QueueDepth>`
+    select split_part(id, ' ', 1) as queue, sum(tail - head) as jobs,
+      extract(epoch from now() - min((select created_at from jobs where lane = lanes.id and position = head)))::float8
+        as "oldestSeconds"
+    from lanes group by 1`);
+}

@@ -1,7 +1,21 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Migrator, sql } from 'kysely';
 import { migrations } from '../../migrations/index.ts';
+import type { Logger } from '../support/log.ts';
 import { explain, Refusal } from '../support/refusal.ts';
-import type { Database } from './database.ts';
+import { Outage, type Database } from './database.ts';
+
+/** Gives a database that is starting at the same time a while to come up. Whatever is still wrong then, `migrate` reports. */
+export async function awaitDatabase(db: Database, seconds: number, log: Logger): Promise<void> {
+  for (const deadline = Date.now() + seconds * 1000; Date.now() < deadline; await sleep(1000)) {
+    try {
+      return void (await db.run(sql`select`));
+    } catch (error) {
+      if (!(error instanceof Outage)) return;
+      log.warn({ cause: error.message }, 'waiting for the database');
+    }
+  }
+}
 
 /** Brings the schema up to date. Kysely holds an advisory lock meanwhile, so replicas may start together. */
 export async function migrate(db: Database): Promise<void> {
@@ -22,4 +36,16 @@ export async function checkSecretKey(db: Database, fingerprint: string): Promise
       "BOTGATE_SECRET_KEY: is not the key that this database's secrets are encrypted with",
     );
   }
+}
+
+/** Changes nothing. The fingerprint is null until a gateway has used the database. */
+export async function inspectDatabase(
+  db: Database,
+): Promise<{ version: string; fingerprint: string | null }> {
+  const { version, isPrepared } = await db.one(sql<{ version: string; isPrepared: boolean }>`
+    select current_setting('server_version') as version, to_regclass('gateway') is not null as "isPrepared"`);
+  const row = isPrepared
+    ? await db.builder.selectFrom('gateway').select('key_fingerprint').executeTakeFirst()
+    : undefined;
+  return { version, fingerprint: row?.key_fingerprint ?? null };
 }

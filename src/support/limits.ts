@@ -24,6 +24,7 @@ export const LIMITS = {
   promptStateBytes: 32 * 1024,
   commandAgeMs: HOUR_MS,
   webhookRetryMs: 120_000,
+  failureNoticesPerMinute: 5,
   callbackMs: 24 * HOUR_MS,
   // Synapse remembers a send's transaction ID for a day; a later try could double the event.
   sendRetryMs: 23 * HOUR_MS,

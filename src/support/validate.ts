@@ -16,7 +16,9 @@ function toIssues(issue: z.core.$ZodIssue, prefix: Path): Issue[] {
   }
   if (issue.code === 'invalid_union') {
     // If just one alternative is of the right type, its faults say more than "none fits".
-    const near = issue.errors.filter((all) => !all.some((i) => i.code === 'invalid_type' && !i.path.length));
+    const near = issue.errors.filter(
+      (all) => !all.some((i) => ['invalid_type', 'invalid_value'].includes(i.code) && !i.path.length),
+    );
     if (near.length === 1) return near.flat().flatMap((inner) => toIssues(inner, path));
   }
   if (issue.code === 'invalid_key') return issue.issues.flatMap((inner) => toIssues(inner, path));

@@ -87,7 +87,7 @@ test.for(Object.keys(SOURCES))(
     expect(await succeed(home, botgate, ['apply', 'echo.json'])).toContain('echo: created');
 
     // Synapse starts last, as it may after a reboot.
-    const url = await launchSynapse(
+    const { url } = await launchSynapse(
       parse(readFileSync(`${home}/registration.yaml`, 'utf8')),
       cleanup,
       synapsePort,

@@ -85,7 +85,7 @@ export function useSynapse() {
   });
   beforeAll(async () => {
     await site.prepare();
-    site.env.BOTGATE_HOMESERVER_URL = await launchSynapse(site.installation.registration, site.cleanup);
+    site.env.BOTGATE_HOMESERVER_URL = (await launchSynapse(site.installation.registration, site.cleanup)).url;
     await site.start();
     site.ana = await site.signUp('ana');
   });

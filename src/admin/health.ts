@@ -1,0 +1,33 @@
+import { Router } from 'express';
+import { QUEUES } from '../model/jobs.ts';
+import { measureQueues } from '../store/lanes.ts';
+import { Refusal } from '../support/refusal.ts';
+import type { AdminParts } from './parts.ts';
+
+/** The routes for Kubernetes and Prometheus. They take no token. */
+export function healthRoutes({ db, catalogue, metrics }: AdminParts): Router {
+  async function measure(): Promise<void> {
+    const depths = await measureQueues(db).catch(() => undefined);
+    metrics.databaseUp.set(depths ? 1 : 0);
+    for (const queue of depths ? QUEUES : []) {
+      const depth = depths?.find((row) => row.queue === queue);
+      metrics.queueJobs.set({ queue }, depth?.jobs ?? 0);
+      metrics.queueAge.set({ queue }, depth?.oldestSeconds ?? 0);
+    }
+  }
+  // Scrapes that come together share one query, so they cannot take the queue's connections.
+  let measuring: Promise<void> | undefined;
+
+  return Router()
+    .get('/healthz', (_request, response) => void response.json({ status: 'ok' }))
+    .get('/readyz', async (_request, response) => {
+      await catalogue.refresh().catch(() => {
+        throw new Refusal(503, 'BOTGATE_NOT_READY', 'The database is unavailable.');
+      });
+      response.json({ status: 'ok' });
+    })
+    .get('/metrics', async (_request, response) => {
+      await (measuring ??= measure().finally(() => (measuring = undefined)));
+      response.type(metrics.registry.contentType).send(await metrics.registry.metrics());
+    });
+}

@@ -1,0 +1,165 @@
+import pLimit from 'p-limit';
+import { cureFor, Homeserver } from '../matrix/homeserver.ts';
+import { loadRegistration, type Registration } from '../matrix/registration.ts';
+import { HomeserverError } from '../matrix/transport.ts';
+import { readSettings, type Settings } from '../settings.ts';
+import { Database } from '../store/database.ts';
+import { inspectDatabase } from '../store/migrate.ts';
+import { asObject, asString, type JsonObject } from '../support/json.ts';
+import { createLogger } from '../support/log.ts';
+import { explain, Refusal } from '../support/refusal.ts';
+import { Keyring } from '../support/secrets.ts';
+import { Api } from './api.ts';
+
+interface Finding {
+  readonly check: string;
+  readonly status: 'ok' | 'warning' | 'fault';
+  readonly detail: string;
+  readonly cure?: string;
+}
+
+const BOTS_AT_ONCE = 8;
+
+const ok = (check: string, detail: string): Finding => ({ check, status: 'ok', detail });
+const fault = (check: string, detail: string, cure: string): Finding => ({
+  check,
+  status: 'fault',
+  detail,
+  cure,
+});
+
+async function checkDatabase({ databaseUrl, secretKey }: Settings): Promise<Finding[]> {
+  // The embedded one belongs to the gateway, whose own check covers it.
+  if (!databaseUrl) return [];
+  const db = new Database(databaseUrl, createLogger('silent'));
+  try {
+    const { version, fingerprint } = await inspectDatabase(db);
+    if (fingerprint === null || fingerprint === new Keyring(secretKey).fingerprint)
+      return [ok('database', `Postgres ${version}`)];
+    return [
+      fault(
+        'database',
+        'its secrets are encrypted with another key',
+        'set BOTGATE_SECRET_KEY to the key that it was first used with',
+      ),
+    ];
+  } catch (error) {
+    return [
+      fault(
+        'database',
+        explain(error),
+        'check that Postgres runs, and the host, name and password in BOTGATE_DATABASE_URL',
+      ),
+    ];
+  } finally {
+    await db.close();
+  }
+}
+
+async function checkHomeserver(url: string, registration: Registration): Promise<Finding[]> {
+  const homeserver = new Homeserver(url, registration);
+  const failed = (check: string, error: unknown): Finding => {
+    if (!(error instanceof HomeserverError)) throw error;
+    return fault(check, error.message, cureFor(error));
+  };
+  const [outward, inward] = ['gateway to homeserver', 'homeserver to gateway'];
+  let userId: unknown;
+  try {
+    userId = await homeserver.whoami();
+  } catch (error) {
+    return [failed(outward, error)];
+  }
+  const back = await homeserver.ping().then(
+    () => ok(inward, 'its ping arrives'),
+    (error: unknown) => failed(inward, error),
+  );
+  return [ok(outward, `${url} knows the appservice as ${String(userId)}`), back];
+}
+
+function backendCure({ status, error }: JsonObject): string {
+  if (String(error).includes('BOTGATE_WEBHOOK_ALLOW')) return 'change that setting, and restart the gateway';
+  if (status === null) return 'check that the backend runs, and that the gateway can reach webhook.url';
+  if ([400, 401, 403].includes(Number(status)))
+    return "check that the backend has the bot's webhook secret and the right time";
+  return Number(status) < 500
+    ? 'check the path in webhook.url'
+    : "read the backend's log; it should answer a ping with any 2xx";
+}
+
+async function checkBot(api: Api, { id, manifest }: JsonObject): Promise<Finding[]> {
+  const { enabled, webhook } = asObject(manifest);
+  if (enabled === false) return [];
+  const [check, path] = [`bot ${String(id)}`, `/bots/${String(id)}`];
+  const ping = webhook ? await api.call('POST', `${path}/ping`) : undefined;
+  const rooms = await api.list(`${path}/rooms`);
+  const warning = (detail: string, cure: string): Finding => ({ check, status: 'warning', detail, cure });
+  const unpublished = rooms.filter((room) => room.commands_problem !== null);
+  return [
+    !ping || ping.ok
+      ? ok(check, ping ? `its backend answers in ${String(ping.duration_ms)} ms` : 'it needs no backend')
+      : fault(check, asString(ping.error) ?? '', backendCure(ping)),
+    ...(rooms.length === 0 ? [warning('it is in no room', 'invite it to one')] : []),
+    ...unpublished
+      .slice(0, 1)
+      .map((room) =>
+        warning(
+          `its commands are not all published in ${unpublished.length} of ${rooms.length} rooms. In ${String(room.room_id)}: ${String(room.commands_problem)}`,
+          'if clients should offer its commands there, give it that power level',
+        ),
+      ),
+  ];
+}
+
+async function checkGateway(api: Api): Promise<Finding[]> {
+  let bots: JsonObject[];
+  try {
+    bots = await api.list('/bots');
+  } catch (error) {
+    const cure =
+      error instanceof Refusal
+        ? 'it cannot use its database; read its log'
+        : 'start it with these settings, or set BOTGATE_PUBLIC_URL to where it runs';
+    return [fault('gateway', explain(error), cure)];
+  }
+  const limit = pLimit(BOTS_AT_ONCE);
+  const findings = await Promise.all(bots.map((bot) => limit(() => checkBot(api, bot))));
+  return [ok('gateway', `it runs and reaches its database; bots: ${bots.length}`), ...findings.flat()];
+}
+
+async function examine(env: NodeJS.ProcessEnv): Promise<Finding[]> {
+  let settings: Settings;
+  try {
+    settings = readSettings(env);
+  } catch (error) {
+    return [fault('settings', explain(error), 'correct it in the environment or in .env')];
+  }
+  const findings = await checkDatabase(settings);
+  try {
+    const registration = loadRegistration(settings.registration, settings.serverName, settings.userPrefix);
+    findings.push(
+      ok('registration', settings.registration),
+      ...(await checkHomeserver(settings.homeserverUrl, registration)),
+    );
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    findings.push(
+      fault(
+        'registration',
+        explain(error),
+        'point BOTGATE_REGISTRATION at the file that the homeserver loads',
+      ),
+    );
+  }
+  return [...findings, ...(await checkGateway(new Api(env)))];
+}
+
+/** A fault makes the exit code 1. A warning does not. */
+export async function doctor(options: { readonly json?: boolean }, env: NodeJS.ProcessEnv): Promise<void> {
+  const findings = await examine(env);
+  const lines = findings.map(
+    ({ check, status, detail, cure }) =>
+      `${status.padEnd(8)}${check}: ${detail}${cure ? `\n        Cure: ${cure}` : ''}`,
+  );
+  console.log(options.json ? JSON.stringify(findings, null, 2) : lines.join('\n'));
+  if (findings.some(({ status }) => status === 'fault')) process.exitCode = 1;
+}

@@ -1,0 +1,47 @@
+import { sql, type RawBuilder } from 'kysely';
+import type { Logger } from '../support/log.ts';
+import { Repeater } from '../support/repeater.ts';
+import type { Database } from './database.ts';
+
+const BATCH = 2000;
+// A backend may come back to a keyed message long after its invocation, and a prompt may stay open for a week.
+const KEY_DAYS = 30;
+
+const before = (days: number): RawBuilder<unknown> => sql`now() - ${days} * interval '1 day'`;
+
+/** Rows that another replica is pruning are left to it. */
+function batchOf(table: string, condition: RawBuilder<unknown>): RawBuilder<unknown> {
+  return sql`delete from ${sql.table(table)} where ctid = any (array(
+    select ctid from ${sql.table(table)} where ${condition} limit ${BATCH} for update skip locked))`;
+}
+
+/** Deletes one batch of old rows from each table, and returns whether there may be more. */
+export async function pruneBatch(db: Database, days: number): Promise<boolean> {
+  const old = before(days);
+  const { rows } = await sql<{ most: number }>`
+    with old_invocations as (
+      ${batchOf('invocations', sql`created_at < ${old} and updated_at < ${old} and status <> 'pending'`)} returning id),
+    old_steps as (delete from invocation_steps where invocation_id = any (array(select id from old_invocations))),
+    old_names as (${batchOf('once', sql`created_at < ${old}`)} returning 1),
+    old_counters as (${batchOf('counters', sql`updated_at < ${old}`)} returning 1),
+    old_keys as (${batchOf('keyed_events', sql`created_at < ${before(Math.max(days, KEY_DAYS))}`)} returning 1),
+    old_rooms as (${batchOf('memberships', sql`status = 'left' and updated_at < ${old}`)} returning bot_id, room_id),
+    old_adverts as (delete from adverts where (bot_id, room_id) in (select * from old_rooms))
+    select greatest((select count(*) from old_invocations), (select count(*) from old_names),
+      (select count(*) from old_counters), (select count(*) from old_keys), (select count(*) from old_rooms)) as most
+  `.execute(db.builder);
+  return rows[0]?.most === BATCH;
+}
+
+const EVERY_MS = 60_000;
+
+/** Prunes once a minute, a short statement at a time, so that it holds up no command. */
+export function pruner(db: Database, days: number, log: Logger): Repeater {
+  const prune = async (): Promise<void> => {
+    if (await pruneBatch(db, days)) repeater.runIn(10);
+  };
+  const repeater = new Repeater(EVERY_MS, prune, (error) =>
+    log.warn({ err: error }, 'cannot prune old rows'),
+  );
+  return repeater;
+}
