@@ -34,6 +34,26 @@ export default defineConfig({
           expect: { poll: { timeout: 40_000, interval: 50 } },
         },
       },
+      {
+        test: {
+          name: 'faults',
+          include: ['test/faults/**/*.test.ts'],
+          globalSetup: ['test/support/start-postgres.ts'],
+          testTimeout: 400_000,
+          hookTimeout: 60_000,
+          expect: { poll: { timeout: 120_000, interval: 50 } },
+        },
+      },
+      {
+        test: {
+          name: 'chart',
+          include: ['test/chart/**/*.test.ts'],
+          globalSetup: ['test/support/start-postgres.ts'],
+          testTimeout: 300_000,
+          hookTimeout: 1_200_000,
+          expect: { poll: { timeout: 40_000, interval: 50 } },
+        },
+      },
     ],
   },
 });

@@ -6,7 +6,7 @@ import type { Cleanup } from '../src/support/cleanup.ts';
 import { freePort } from '../src/support/http.ts';
 import type { JsonObject } from '../src/support/json.ts';
 import { spawnTethered, type Tethered } from '../src/support/tether.ts';
-import { installPythonPackage } from './python.ts';
+import { installPythonPackages } from './python.ts';
 import { scratchFolder } from './scratch.ts';
 
 export const SYNAPSE_VERSION = '1.163.2';
@@ -19,7 +19,7 @@ export interface SynapseOptions {
 }
 
 export function installSynapse(say: (line: string) => void): Promise<string> {
-  return installPythonPackage('matrix-synapse', SYNAPSE_VERSION, say);
+  return installPythonPackages([`matrix-synapse==${SYNAPSE_VERSION}`], say);
 }
 
 /** The files of a homeserver for one machine: no federation, no key servers, open registration, no rate limits. */

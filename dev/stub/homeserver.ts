@@ -89,7 +89,7 @@ export class StubHomeserver {
   }
 
   private handle(request: StubRequest): unknown {
-    if (!this.profiles.has(request.userId) && !/^\/(register|appservice)/.test(request.path)) {
+    if (!this.profiles.has(request.userId) && !/^\/(register|appservice|account)/.test(request.path)) {
       throw new Refusal(403, 'M_FORBIDDEN', 'Application service has not registered this user');
     }
     for (const [method, pattern, handler] of this.routes) {

@@ -58,6 +58,7 @@ export function clientRoutes(server: StubHomeserver): Route[] {
           .map((member) => [member, {}]),
       ),
     }),
+    'GET /account/whoami': ({ userId }) => ({ user_id: userId }),
     'GET /joined_rooms': ({ userId }) => ({
       joined_rooms: [...server.rooms.values()].flatMap((own) =>
         own.membership(userId) === 'join' ? own.id : [],

@@ -13,6 +13,7 @@ export interface Tethered {
   readonly output: string;
   /** Resolves with the exit code, or null after a signal. */
   readonly exited: Promise<number | null>;
+  signal(signal: NodeJS.Signals): void;
   stop(signal?: NodeJS.Signals): Promise<void>;
 }
 
@@ -44,6 +45,7 @@ export function spawnTethered(
       tethered.running = false;
       return code as number | null;
     }),
+    signal: (signal: NodeJS.Signals): void => void child.kill(signal),
     async stop(signal = stopSignal): Promise<void> {
       child.kill(signal);
       await tethered.exited;

@@ -6,20 +6,9 @@ import { Cleanup } from '../../src/support/cleanup.ts';
 import { freePort } from '../../src/support/http.ts';
 import { spawnTethered } from '../../src/support/tether.ts';
 import { startBackend } from '../support/backend.ts';
-import { isUp, ROOT, run } from '../support/cli.ts';
+import { CLEAN_ENV, isUp, ROOT, succeed } from '../support/cli.ts';
 import { ECHO, echo, SERVER } from '../support/site.ts';
 import { launchSynapse, signUp } from '../support/synapse.ts';
-
-// What `npm run` adds to the environment would tie the nested npm to this checkout.
-const ENV = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^(npm_|NODE_ENV$|INIT_CWD$)/.test(name)),
-);
-
-async function succeed(cwd, command, args, env = {}) {
-  const result = await run(command, args, { cwd, env: { ...ENV, ...env } });
-  expect(result.code, result.stderr).toBe(0);
-  return result.stdout;
-}
 
 /** The working tree as a repository of its own, so that uncommitted changes are tested too. */
 async function snapshot(folder) {
@@ -74,7 +63,7 @@ test.for(Object.keys(SOURCES))(
     );
     const server = spawnTethered(botgate, ['serve'], {
       cwd: home,
-      env: { ...ENV, BOTGATE_WEBHOOK_ALLOW: '127.0.0.1' },
+      env: { ...CLEAN_ENV, BOTGATE_WEBHOOK_ALLOW: '127.0.0.1' },
     });
     cleanup.add(() => server.stop());
     await expect.poll(async () => (await isUp(`http://127.0.0.1:${apiPort}`)) || server.output).toBe(true);

@@ -1,5 +1,4 @@
 import { describe, expect, test } from 'vitest';
-import { freePort } from '../../src/support/http.ts';
 import { status } from '../support/backend.ts';
 import { ANA, BO, useWorld } from '../support/world.ts';
 
@@ -94,14 +93,9 @@ describe('layers', () => {
     ]);
   });
 
-  test('concurrent writes through two replicas lose nothing, and each sees them at once', async () => {
-    const [port, apiPort] = [await freePort(), await freePort()];
-    const replica = await world.startReplica({
-      BOTGATE_PORT: String(port),
-      BOTGATE_API_PORT: String(apiPort),
-    });
+  test('concurrent writes through two replicas lose nothing, and each sees them at once', async (context) => {
+    const other = await world.secondReplica(context);
     const { bot, room, own, read, seen } = await scene({ base: { scores: {} } });
-    const other = `http://127.0.0.1:${apiPort}/api/v1`;
     const writes = Array.from({ length: 60 }, (_, i) => {
       const values = { scores: { [`k${i}`]: i } };
       return i % 2
@@ -114,7 +108,6 @@ describe('layers', () => {
     expect((await Promise.all(writes)).filter((answer) => answer.status > 202)).toEqual([]);
     expect([Object.keys((await seen()).scores).length, await read(other + own)]).toEqual([60, await read()]);
     expect((await read(`${own}/history`)).items).toHaveLength(50);
-    await replica.stop();
   });
 
   test.for([

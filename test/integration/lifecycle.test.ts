@@ -1,16 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { closeServer, freePort } from '../../src/support/http.ts';
+import { closeServer } from '../../src/support/http.ts';
 import { SECRET } from '../support/backend.ts';
 import { isUp, serve } from '../support/cli.ts';
 import { echo } from '../support/site.ts';
 import { openWorld } from '../support/world.ts';
-
-const otherPorts = async () => ({
-  BOTGATE_PORT: String(await freePort()),
-  BOTGATE_API_PORT: String(await freePort()),
-});
 
 test('C7: with the homeserver down at the start, the gateway waits and then answers', async (context) => {
   const world = await openWorld(context);
@@ -26,7 +21,7 @@ test('C7: with the homeserver down at the start, the gateway waits and then answ
 
 test('replicas migrate an empty database together, agree at once, and keep each lane in order', async (context) => {
   const world = await openWorld(context);
-  const ports = await otherPorts();
+  const ports = await world.otherPorts();
   await Promise.all([world.start(), world.startReplica(ports)]);
   world.hs.pusher.urls = [...world.hs.pusher.urls, `http://127.0.0.1:${ports.BOTGATE_PORT}`];
   const bot = await world.addBot();
@@ -153,7 +148,7 @@ test('a setting that proves wrong only in use stops the start by name', async (c
     [{ BOTGATE_USER_PREFIX: 'other_' }, /^BOTGATE_USER_PREFIX .*outside the namespace/],
   ];
   for (const [env, message] of cases)
-    await expect(world.startReplica({ ...(await otherPorts()), ...env })).rejects.toThrow(message);
+    await expect(world.startReplica({ ...(await world.otherPorts()), ...env })).rejects.toThrow(message);
 });
 
 test('the embedded Postgres runs below a private folder, dies with kill -9, and keeps its data', async (context) => {

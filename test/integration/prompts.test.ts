@@ -1,5 +1,4 @@
 import { describe, expect, test } from 'vitest';
-import { freePort } from '../../src/support/http.ts';
 import { status } from '../support/backend.ts';
 import { isUp, serve } from '../support/cli.ts';
 import {
@@ -338,23 +337,15 @@ describe('guarantees', () => {
     expect(ran()).toEqual([{ env: 'live' }]);
   });
 
-  test('of two answers on two replicas at once, one wins', async () => {
-    const [port, apiPort] = [await freePort(), await freePort()];
-    const replica = await world.startReplica({
-      BOTGATE_PORT: String(port),
-      BOTGATE_API_PORT: String(apiPort),
-    });
+  test('of two answers on two replicas at once, one wins', async (context) => {
+    await world.secondReplica(context);
     const { room, open, ran } = await scene(deploy(ENV));
-    const { urls } = world.hs.pusher;
-    world.hs.pusher.urls = [...urls, `http://127.0.0.1:${port}`];
     for (let round = 1; round <= 10; round++) {
       await open();
       expect(await Promise.all(['1', '2'].map((text) => world.push([room.draft(text)])))).toEqual([200, 200]);
       await world.settle();
       expect(ran()).toHaveLength(round);
     }
-    world.hs.pusher.urls = urls;
-    await replica.stop();
   });
 
   test('an answer that overtakes the prompt’s record counts, but not one to a forged prompt', async () => {

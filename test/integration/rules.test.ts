@@ -1,5 +1,4 @@
 import { describe, expect, test } from 'vitest';
-import { freePort } from '../../src/support/http.ts';
 import { status } from '../support/backend.ts';
 import { reactionTo } from '../support/prompts.ts';
 import { ANA, BO, useWorld } from '../support/world.ts';
@@ -82,18 +81,12 @@ describe('rules, with no backend', () => {
     ]).toEqual([[], [], ['issue 2']]);
   });
 
-  test('antispam counts as reactbot does, across replicas', async () => {
-    const [port, apiPort] = [await freePort(), await freePort()];
-    const replica = await world.startReplica({
-      BOTGATE_PORT: String(port),
-      BOTGATE_API_PORT: String(apiPort),
-    });
+  test('antispam counts as reactbot does, across replicas', async (context) => {
+    await world.secondReplica(context);
     const { room } = await scene(
       { n: say('n(\\d+)', '$${1}') },
       { room: { max: 3, delay: 60 }, user: { max: 2, delay: 100 } },
     );
-    const { urls } = world.hs.pusher;
-    world.hs.pusher.urls = [...urls, `http://127.0.0.1:${port}`];
     const start = Date.now() - 600_000;
     for (const [second, sender] of [
       [0, ANA],
@@ -107,8 +100,6 @@ describe('rules, with no backend', () => {
       await world.push([room.draft(`n${second}`, { sender, origin_server_ts: start + second * 1000 })]);
     }
     await world.settle();
-    world.hs.pusher.urls = urls;
-    await replica.stop();
     // At 110 the room is still full, which costs Bo his second; at 112 both of Ana's counts have started again.
     expect(room.answers()).toEqual(['0', '1', '50', '112']);
   });

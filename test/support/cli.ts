@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { createRequire } from 'node:module';
+import { expect } from 'vitest';
 import { spawnTethered } from '../../src/support/tether.ts';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
@@ -38,3 +39,44 @@ export const isUp = (apiUrl) =>
     ({ ok }) => ok,
     () => false,
   );
+
+/** Two `botgate serve` processes that a test kills, freezes and starts again. */
+export async function twoReplicas(site, first = {}) {
+  const replicas = [
+    { ...site.env, ...first },
+    { ...site.env, ...(await site.otherPorts()) },
+  ].map((env) => {
+    const replica = {
+      url: `http://127.0.0.1:${env.BOTGATE_PORT}`,
+      process: undefined,
+      async start() {
+        replica.process = serve(site, { ...env, BOTGATE_LOG_LEVEL: 'warn', BOTGATE_DATABASE_WAIT_S: '60' });
+        await expect
+          .poll(
+            async () => (await isUp(`http://127.0.0.1:${env.BOTGATE_API_PORT}`)) || replica.process.output,
+          )
+          .toBe(true);
+      },
+      async restart(signal) {
+        await replica.process.stop(signal);
+        await replica.start();
+      },
+    };
+    return replica;
+  });
+  await Promise.all(replicas.map((replica) => replica.start()));
+  if (site.hs) site.hs.pusher.urls = replicas.map(({ url }) => url);
+  return replicas;
+}
+
+/** What `npm run` adds to the environment would tie a nested npm to this checkout. */
+export const CLEAN_ENV = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^(npm_|NODE_ENV$|INIT_CWD$)/.test(name)),
+);
+
+/** Runs a command that must succeed, and returns what it printed. */
+export async function succeed(cwd, command, args, env = {}) {
+  const result = await run(command, args, { cwd, env: { ...CLEAN_ENV, ...env } });
+  expect(result.code, result.stdout + result.stderr).toBe(0);
+  return result.stdout;
+}

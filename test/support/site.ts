@@ -4,6 +4,7 @@ import { expect, inject } from 'vitest';
 import { prepareInstallation } from '../../dev/installation.ts';
 import { startGateway } from '../../src/gateway.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
+import { freePort } from '../../src/support/http.ts';
 import { SECRET, startBackend } from './backend.ts';
 
 export const SERVER = 'a.example';
@@ -31,11 +32,11 @@ export class Site {
   gateway;
   pool;
 
-  async prepare() {
+  async prepare(databaseUrl?) {
     this.installation = await prepareInstallation(SERVER, this.cleanup);
     this.env = {
       ...this.installation.env,
-      BOTGATE_DATABASE_URL: await createDatabase(),
+      BOTGATE_DATABASE_URL: databaseUrl ?? (await createDatabase()),
       BOTGATE_LOG_LEVEL: 'debug',
     };
     this.pool = new pg.Pool({ connectionString: this.env.BOTGATE_DATABASE_URL, max: 1 }).on(
@@ -57,6 +58,11 @@ export class Site {
     );
     this.cleanup.add(() => gateway.stop());
     return gateway;
+  }
+
+  /** Settings for a further replica. */
+  async otherPorts() {
+    return { BOTGATE_PORT: String(await freePort()), BOTGATE_API_PORT: String(await freePort()) };
   }
 
   async sql(text, ...values) {

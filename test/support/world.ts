@@ -10,8 +10,8 @@ export const BO = `@bo:${SERVER}`;
 export class World extends Site {
   hs;
 
-  async open() {
-    await this.prepare();
+  async open(databaseUrl?) {
+    await this.prepare(databaseUrl);
     this.hs = new StubHomeserver(SERVER, this.installation.registration);
     this.cleanup.add(() => this.hs.close());
     this.env.BOTGATE_HOMESERVER_URL = await this.hs.listen();
@@ -31,6 +31,17 @@ export class World extends Site {
         { interval: 5 },
       )
       .toBe(false);
+  }
+
+  /** Runs a second replica until the test ends. Transactions go to each in turn. Returns its API's URL. */
+  async secondReplica({ onTestFinished }) {
+    const ports = await this.otherPorts();
+    const replica = await this.startReplica(ports);
+    const { pusher } = this.hs;
+    const { urls } = pusher;
+    pusher.urls = [...urls, `http://127.0.0.1:${ports.BOTGATE_PORT}`];
+    onTestFinished(() => ((pusher.urls = urls), replica.stop()));
+    return `http://127.0.0.1:${ports.BOTGATE_API_PORT}/api/v1`;
   }
 
   /** Sends events as one transaction, past the stub's own queue. Returns the status. */
@@ -98,9 +109,9 @@ export function useWorld() {
 }
 
 /** A world for one test that starts and stops the gateway itself. */
-export async function openWorld({ onTestFinished }) {
+export async function openWorld({ onTestFinished }, databaseUrl?) {
   const world = new World();
   onTestFinished(() => world.cleanup.run());
-  await world.open();
+  await world.open(databaseUrl);
   return world;
 }

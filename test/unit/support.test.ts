@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { TimeLimit } from '../../src/support/time-limit.ts';
 import { matchesGlob } from '../../src/support/glob.ts';
 import { parseJson, toJson } from '../../src/support/json.ts';
 import { Keyring } from '../../src/support/secrets.ts';
@@ -37,4 +38,13 @@ test('a sealed secret opens only with its key and for its owner', () => {
   expect(keyring.open(sealed, 'dice')).toBe('secret');
   expect(() => keyring.open(sealed, 'other')).toThrow();
   expect(() => new Keyring(randomBytes(32)).open(sealed, 'dice')).toThrow();
+});
+
+test('work within a time limit finishes, and work beyond it is stopped', () => {
+  const spin = (ms) => () => {
+    for (const end = performance.now() + ms; performance.now() < end;);
+    return 'done';
+  };
+  expect(new TimeLimit(1000).run(spin(100))).toBe('done');
+  expect(() => new TimeLimit(100).run(spin(1000))).toThrow('took longer than the limit of 100 ms');
 });
