@@ -1,0 +1,138 @@
+{{/* Short enough for the suffixes of the other resources, and of a StatefulSet's pods. */}}
+{{- define "botgate.name" -}}
+{{- ternary .Release.Name (printf "%s-botgate" .Release.Name) (contains "botgate" .Release.Name) | trunc 43 | trimSuffix "-" -}}
+{{- end -}}
+
+{{/* Takes a list of the root context and a component. */}}
+{{- define "botgate.selector" -}}
+app.kubernetes.io/name: botgate
+app.kubernetes.io/instance: {{ (first .).Release.Name | quote }}
+app.kubernetes.io/component: {{ last . }}
+{{- end -}}
+
+{{- define "botgate.labels" -}}
+{{ include "botgate.selector" . }}
+app.kubernetes.io/version: {{ (first .).Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ (first .).Release.Service }}
+{{- end -}}
+
+{{- define "botgate.secretName" -}}
+{{- .Values.existingSecret | default (include "botgate.name" .) -}}
+{{- end -}}
+
+{{/* Not empty if the chart runs its own Postgres. */}}
+{{- define "botgate.bundlesPostgres" -}}
+{{- if not (or .Values.database.url .Values.database.existingSecret) }}true{{ end -}}
+{{- end -}}
+
+{{- define "botgate.serviceHost" -}}
+{{- printf "%s.%s.svc.%s" (include "botgate.name" .) .Release.Namespace .Values.clusterDomain -}}
+{{- end -}}
+
+{{- define "botgate.ingressUrl" -}}
+{{- if .Values.ingress.enabled -}}
+{{- printf "%s://%s" (ternary "http" "https" (empty .Values.ingress.tlsSecretName)) .Values.ingress.host -}}
+{{- end -}}
+{{- end -}}
+
+{{- define "botgate.apiUrl" -}}
+{{- printf "http://%s:%d" (include "botgate.serviceHost" .) (int .Values.ports.api) -}}
+{{- end -}}
+
+{{- define "botgate.appserviceUrl" -}}
+{{- $service := printf "http://%s:%d" (include "botgate.serviceHost" .) (int .Values.ports.appservice) -}}
+{{- $ingress := ternary (include "botgate.ingressUrl" .) "" .Values.ingress.appservice -}}
+{{- coalesce .Values.appserviceUrl $ingress $service -}}
+{{- end -}}
+
+{{/* Takes a list of a Secret's data and a key. Gives the stored value, or a new random one. */}}
+{{- define "botgate.keepOrGenerate" -}}
+{{- get (first .) (last .) | b64dec | default (randAlphaNum 48) -}}
+{{- end -}}
+
+{{- define "botgate.containerSecurity" -}}
+allowPrivilegeEscalation: false
+readOnlyRootFilesystem: true
+capabilities: { drop: [ALL] }
+{{- end -}}
+
+{{/* What the gateway's pod and the test's pod share. */}}
+{{- define "botgate.pod" -}}
+automountServiceAccountToken: false
+# A Service named botgate would otherwise set BOTGATE_PORT to a URL.
+enableServiceLinks: false
+securityContext: {{ toJson .Values.podSecurityContext }}
+imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
+nodeSelector: {{ toJson .Values.nodeSelector }}
+tolerations: {{ toJson .Values.tolerations }}
+volumes:
+  - name: secrets
+    projected:
+      defaultMode: 288 # 0440
+      sources:
+        - secret:
+            name: {{ include "botgate.secretName" . | quote }}
+            items:
+              - { key: admin-token, path: admin-token }
+              - { key: secret-key, path: secret-key }
+              - { key: registration.yaml, path: registration.yaml }
+        - secret:
+            {{- if .Values.database.existingSecret }}
+            name: {{ .Values.database.existingSecret | quote }}
+            items: [{ key: {{ .Values.database.existingSecretKey | quote }}, path: database-url }]
+            {{- else }}
+            name: {{ include "botgate.name" . }}-{{ include "botgate.bundlesPostgres" . | empty | ternary "database" "postgres" }}
+            items: [{ key: url, path: database-url }]
+            {{- end }}
+  {{- if .Values.bots }}
+  - name: bots
+    secret:
+      secretName: {{ include "botgate.name" . }}-bots
+      defaultMode: 288
+  {{- end }}
+{{- end -}}
+
+{{/* What their containers share. Takes a list of the root context and the public URL. */}}
+{{- define "botgate.container" -}}
+{{- $publicUrl := last . -}}
+{{- with first . -}}
+image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion | toString) | quote }}
+imagePullPolicy: {{ .Values.image.pullPolicy }}
+command: [botgate]
+securityContext:
+  {{- include "botgate.containerSecurity" . | nindent 2 }}
+resources: {{ toJson .Values.resources }}
+volumeMounts:
+  - { name: secrets, mountPath: /etc/botgate/secrets, readOnly: true }
+  {{- if .Values.bots }}
+  - { name: bots, mountPath: /etc/botgate/bots, readOnly: true }
+  {{- end }}
+envFrom: {{ toJson .Values.extraEnvFrom }}
+env:
+  {{- $settings := dict
+    "HOMESERVER_URL" .Values.homeserver.url
+    "SERVER_NAME" .Values.homeserver.serverName
+    "USER_PREFIX" .Values.userPrefix
+    "HOST" .Values.listenAddress
+    "PORT" (int .Values.ports.appservice)
+    "API_PORT" (int .Values.ports.api)
+    "PUBLIC_URL" $publicUrl
+    "WEBHOOK_ALLOW" (join "," .Values.webhookAllow)
+    "RETENTION_DAYS" (int .Values.retentionDays)
+    "LOG_LEVEL" .Values.logLevel
+    "DATABASE_WAIT_S" 120
+    "BOTS_DIR" (ternary "" "/etc/botgate/bots" (empty .Values.bots))
+    "REGISTRATION" "/etc/botgate/secrets/registration.yaml"
+    "ADMIN_TOKEN_FILE" "/etc/botgate/secrets/admin-token"
+    "SECRET_KEY_FILE" "/etc/botgate/secrets/secret-key"
+    "DATABASE_URL_FILE" "/etc/botgate/secrets/database-url" }}
+  {{- range $name, $value := $settings }}
+  {{- if $value }}
+  - { name: BOTGATE_{{ $name }}, value: {{ $value | quote }} }
+  {{- end }}
+  {{- end }}
+  {{- range .Values.extraEnv }}
+  - {{ toJson . }}
+  {{- end }}
+{{- end -}}
+{{- end -}}

@@ -1,0 +1,31 @@
+{{- if .Values.ingress.enabled }}
+{{- $host := required "ingress.host is required when ingress.enabled is true" .Values.ingress.host }}
+apiVersion: networking.k8s.io/v1
+kind: Ingress
+metadata:
+  name: {{ include "botgate.name" . }}
+  labels:
+    {{- include "botgate.labels" (list . "gateway") | nindent 4 }}
+  annotations: {{ toJson .Values.ingress.annotations }}
+spec:
+  {{- with .Values.ingress.className }}
+  ingressClassName: {{ quote . }}
+  {{- end }}
+  {{- with .Values.ingress.tlsSecretName }}
+  tls: [{ hosts: [{{ quote $host }}], secretName: {{ quote . }} }]
+  {{- end }}
+  rules:
+    - host: {{ quote $host }}
+      http:
+        paths:
+          {{- $paths := dict "/api/v1" "api" }}
+          {{- if .Values.ingress.appservice }}
+          {{- $_ := set $paths "/_matrix/app" "appservice" }}
+          {{- end }}
+          {{- range $path, $port := $paths }}
+          - path: {{ $path }}
+            pathType: Prefix
+            backend:
+              service: { name: {{ include "botgate.name" $ }}, port: { name: {{ $port }} } }
+          {{- end }}
+{{- end }}

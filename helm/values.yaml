@@ -1,0 +1,106 @@
+homeserver:
+  # Required. The client API, as the pods reach it.
+  url: ''
+  # Required. The domain in user IDs.
+  serverName: ''
+
+image:
+  # Required. Where you pushed the image that the Dockerfile builds.
+  repository: ''
+  # The chart's appVersion if empty.
+  tag: ''
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+# A Secret with the keys admin-token, secret-key and registration.yaml. If empty, the chart generates one.
+existingSecret: ''
+
+# The bot dice is @bot_dice:serverName.
+userPrefix: bot_
+# Where the homeserver reaches the gateway. The Service's address if empty.
+appserviceUrl: ''
+# Where backends reach callbacks. The Ingress's or else the Service's address if empty.
+publicUrl: ''
+# Private addresses that webhooks may go to. For backends in this cluster: ['*.svc.cluster.local'].
+webhookAllow: []
+retentionDays: 7
+logLevel: info
+
+# Manifests to apply at start: a list, or a map by ID. Each is a map or YAML text.
+# Helm sorts the keys of a map, so give a manifest with several rules as text.
+bots:
+# More environment, such as the variables that `secret: {env: NAME}` names.
+extraEnv: []
+extraEnvFrom: []
+
+# An external Postgres, for production. Setting either key turns the bundled one off.
+database:
+  url: ''
+  # A Secret that has the URL under existingSecretKey.
+  existingSecret: ''
+  existingSecretKey: url
+
+# One Postgres with no backups and no failover, for trying Botgate out.
+postgres:
+  image: postgres:17-alpine
+  storage: 8Gi
+  storageClass: ''
+  resources:
+    requests: { cpu: 100m, memory: 256Mi }
+    limits: { memory: 1Gi }
+
+replicaCount: 2
+resources:
+  requests: { cpu: 100m, memory: 256Mi }
+  limits: { memory: 768Mi }
+# Use '::' in an IPv6 cluster.
+listenAddress: 0.0.0.0
+ports:
+  appservice: 9000
+  api: 9001
+clusterDomain: cluster.local
+
+# Replace runAsUser and the groups with null where the cluster assigns them, as OpenShift does.
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 1000
+  runAsGroup: 1000
+  fsGroup: 1000
+  seccompProfile: { type: RuntimeDefault }
+podAnnotations: {}
+nodeSelector: {}
+tolerations: []
+affinity: {}
+
+podDisruptionBudget:
+  enabled: true
+  maxUnavailable: 1
+
+autoscaling:
+  enabled: false
+  minReplicas: 2
+  maxReplicas: 4
+  targetCPUUtilizationPercentage: 70
+
+# Exposes /api/v1. It never exposes /metrics.
+ingress:
+  enabled: false
+  host: ''
+  className: ''
+  annotations: {}
+  tlsSecretName: ''
+  # Also exposes /_matrix/app, for a homeserver outside the cluster.
+  appservice: false
+
+# Lets only these peers reach each port, and only the gateway reach the bundled Postgres.
+networkPolicy:
+  enabled: false
+  # The homeserver. The default is every pod in this namespace.
+  appserviceFrom: [{ podSelector: {} }]
+  # Backends, the ingress controller and Prometheus.
+  apiFrom: [{ podSelector: {} }]
+
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}

@@ -1,0 +1,283 @@
+import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { parse, parseAllDocuments } from 'yaml';
+import { installHelm } from '../../dev/helm.ts';
+import { installPythonPackages } from '../../dev/python.ts';
+import { scratchFolder } from '../../dev/scratch.ts';
+import { StubHomeserver } from '../../dev/stub/homeserver.ts';
+import { Cleanup } from '../../src/support/cleanup.ts';
+import { closeServer, freePort, listen } from '../../src/support/http.ts';
+import { spawnTethered } from '../../src/support/tether.ts';
+import { SECRET } from '../support/backend.ts';
+import { ROOT, run, succeed } from '../support/cli.ts';
+import { ECHO, echo, SERVER } from '../support/site.ts';
+import { World } from '../support/world.ts';
+
+const cleanup = new Cleanup();
+const folder = scratchFolder(cleanup);
+// Helm must never find a real cluster through the developer's own configuration.
+const NO_CLUSTER = { KUBECONFIG: `${folder}/none` };
+let helm, validator;
+beforeAll(async () => {
+  [helm, validator] = await Promise.all([
+    installHelm(console.log),
+    installPythonPackages(['kubernetes-validate==1.37.0'], console.log),
+  ]);
+});
+afterAll(() => cleanup.run());
+
+const MINIMAL = {
+  homeserver: { url: 'http://synapse:8008', serverName: SERVER },
+  image: { repository: 'botgate' },
+};
+const VALUES = {
+  minimal: {},
+  everything: {
+    bots: {
+      dice: { enabled: false, webhook: { url: 'http://dice.bots.svc.cluster.local', secret: SECRET } },
+    },
+    webhookAllow: ['*.svc.cluster.local'],
+    autoscaling: { enabled: true },
+    ingress: {
+      enabled: true,
+      host: 'bots.a.example',
+      className: 'nginx',
+      tlsSecretName: 'tls',
+      appservice: true,
+    },
+    networkPolicy: { enabled: true },
+    serviceMonitor: { enabled: true, labels: { release: 'prometheus' } },
+    podAnnotations: { a: 'b' },
+    extraEnv: [{ name: 'X', valueFrom: { secretKeyRef: { name: 'x', key: 'x' } } }],
+  },
+  'a database URL': { database: { url: 'postgres://u:hunter2@db/botgate' }, bots: ['id: text'] },
+  'existing Secrets': {
+    existingSecret: 'mine',
+    database: { existingSecret: 'db', existingSecretKey: 'uri' },
+    networkPolicy: { enabled: true },
+  },
+};
+
+let files = 0;
+function fileWith(text) {
+  writeFileSync(`${folder}/${++files}.yaml`, text);
+  return `${folder}/${files}.yaml`;
+}
+const valueArgs = (values) => [
+  'helm',
+  '--namespace=matrix',
+  '--values',
+  fileWith(JSON.stringify({ ...MINIMAL, ...values })),
+];
+
+async function render(values, args = [], env = NO_CLUSTER) {
+  const text = await succeed(ROOT, helm, ['template', 'botgate', ...valueArgs(values), ...args], env);
+  const all = parseAllDocuments(text).flatMap((document) => document.toJS() ?? []);
+  return Object.assign(all, {
+    get: (kind, name = 'botgate') => all.find((item) => item.kind === kind && item.metadata.name === name),
+  });
+}
+
+const decoded = ({ data }) =>
+  Object.fromEntries(
+    Object.entries(data).map(([key, value]) => [key, Buffer.from(value, 'base64').toString()]),
+  );
+
+test.for(Object.keys(VALUES))(
+  'with %s, the chart lints, is valid Kubernetes, and has secrets only in Secrets',
+  async (name) => {
+    await succeed(ROOT, helm, ['lint', '--strict', ...valueArgs(VALUES[name])], NO_CLUSTER);
+    const all = await render(VALUES[name]);
+    // The validator has no schema for Prometheus's own resource.
+    const builtIn = all.filter(({ kind }) => kind !== 'ServiceMonitor');
+    const report = await succeed(ROOT, `${validator}/kubernetes-validate`, [
+      '--strict',
+      fileWith(builtIn.map((item) => JSON.stringify(item)).join('\n---\n')),
+    ]);
+    expect(report.match(/passed for resource/g), report).toHaveLength(builtIn.length);
+
+    const open = JSON.stringify(all.filter(({ kind }) => kind !== 'Secret'));
+    const secrets = all
+      .filter(({ kind }) => kind === 'Secret')
+      .flatMap((secret) => Object.values(decoded(secret)));
+    for (const secret of [...secrets, 'hunter2', SECRET]) expect(open).not.toContain(secret);
+    expect(all.get('Deployment').spec.template.spec).toMatchObject({
+      securityContext: { runAsNonRoot: true },
+      containers: [{ securityContext: { readOnlyRootFilesystem: true } }],
+    });
+    expect(Boolean(all.get('StatefulSet', 'botgate-postgres'))).toBe(!VALUES[name].database);
+  },
+);
+
+test('with existing Secrets the chart makes none', async () =>
+  expect((await render(VALUES['existing Secrets'])).filter(({ kind }) => kind === 'Secret')).toEqual([]));
+
+test('the Ingress carries the API and the appservice, and no path that covers /metrics', async () => {
+  const all = await render(VALUES.everything);
+  expect(all.get('Ingress').spec.rules[0].http.paths.map(({ path }) => path)).toEqual([
+    '/_matrix/app',
+    '/api/v1',
+  ]);
+  expect(parse(decoded(all.get('Secret'))['registration.yaml']).url).toBe('https://bots.a.example');
+  expect(parse(decoded(all.get('Secret', 'botgate-bots'))['dice.yaml'])).toMatchObject({
+    id: 'dice',
+    enabled: false,
+  });
+  expect(all.get('ServiceMonitor').spec).toMatchObject({
+    selector: { matchLabels: all.get('Service').spec.selector },
+    endpoints: [{ port: 'api' }],
+  });
+});
+
+test.for([
+  [{ homeserver: { url: '', serverName: SERVER } }, '/homeserver/url'],
+  [{ replicas: 3 }, "'replicas' not allowed"],
+  [{ ingress: { enabled: true } }, 'ingress.host is required'],
+  [{ bots: [{ id: 'r', react: { rules: { b: {}, a: {} } } }] }, 'Give this manifest as text'],
+])('%j is refused', async ([values, message]) =>
+  expect(
+    (await run(helm, ['template', 'botgate', ...valueArgs(values)], { cwd: ROOT, env: NO_CLUSTER })).stderr,
+  ).toContain(message),
+);
+
+test('the notes say how to get the registration', async () =>
+  expect(
+    await succeed(ROOT, helm, ['install', 'botgate', ...valueArgs({}), '--dry-run=client'], NO_CLUSTER),
+  ).toContain("kubectl -n matrix get secret botgate -o jsonpath='{.data.registration\\.yaml}' | base64 -d"));
+
+test('generated tokens survive an upgrade', async () => {
+  const all = await render({});
+  const first = all.filter(({ kind }) => kind === 'Secret');
+  // Just enough of an API server for Helm to know the chart's kinds, and for its lookup to find those Secrets.
+  const versions = [...new Set(all.map(({ apiVersion }) => apiVersion))];
+  const resourcesOf = (groupVersion) => ({
+    kind: 'APIResourceList',
+    groupVersion,
+    resources: [
+      ...new Set(all.filter((item) => item.apiVersion === groupVersion).map(({ kind }) => kind)),
+    ].map((kind) => ({ name: `${kind.toLowerCase()}s`, kind, namespaced: true, verbs: ['get'] })),
+  });
+  const groups = versions
+    .filter((groupVersion) => groupVersion !== 'v1')
+    .map((groupVersion) => ({
+      name: groupVersion.split('/')[0],
+      versions: [{ groupVersion, version: 'v1' }],
+    }));
+  const answers = {
+    '/version': { major: '1', minor: '34', gitVersion: 'v1.34.0' },
+    '/api': { kind: 'APIVersions', versions: ['v1'] },
+    '/apis': { kind: 'APIGroupList', groups },
+    ...Object.fromEntries(
+      versions.map((version) => [version === 'v1' ? '/api/v1' : `/apis/${version}`, resourcesOf(version)]),
+    ),
+    ...Object.fromEntries(
+      first.map((secret) => [`/api/v1/namespaces/matrix/secrets/${secret.metadata.name}`, secret]),
+    ),
+  };
+  const server = createServer((request, response) => {
+    const answer = answers[request.url.split('?')[0]];
+    response
+      .writeHead(answer ? 200 : 404, { 'content-type': 'application/json' })
+      .end(JSON.stringify(answer ?? {}));
+  });
+  const cluster = { server: `http://127.0.0.1:${await listen(server, '127.0.0.1', 0)}` };
+  cleanup.add(() => closeServer(server, 0));
+  const config = {
+    'current-context': 'c',
+    clusters: [{ name: 'c', cluster }],
+    contexts: [{ name: 'c', context: { cluster: 'c' } }],
+  };
+  const env = { KUBECONFIG: fileWith(JSON.stringify(config)), KUBECACHEDIR: `${folder}/kube` };
+
+  const secretsOf = (all) => all.filter(({ kind }) => kind === 'Secret').map(({ data }) => data);
+  expect(
+    secretsOf(await render({}, ['--dry-run=server', '--is-upgrade', '--disable-openapi-validation'], env)),
+  ).toEqual(secretsOf(first));
+  expect(secretsOf(await render({}))).not.toEqual(secretsOf(first));
+});
+
+/** Follows the Dockerfile's first stage in a folder, and returns a folder that has the `botgate` command. */
+async function buildImage() {
+  const [app, bin] = [`${folder}/app`, `${folder}/bin`];
+  const [, stage, final] = readFileSync(`${ROOT}Dockerfile`, 'utf8').split(/^FROM /m);
+  for (const [, verb, rest] of stage.matchAll(/^(COPY|RUN) (.*)/gm)) {
+    const words = rest.split(' ');
+    if (verb === 'RUN') await succeed(app, 'sh', ['-c', rest], { npm_config_prefer_offline: 'true' });
+    else
+      for (const source of words.slice(0, -1)) cpSync(ROOT + source, `${app}/${source}`, { recursive: true });
+  }
+  mkdirSync(bin);
+  symlinkSync(/ln -s \/app(\S+)/.exec(final)[1].replace(/^/, app), `${bin}/botgate`);
+  return bin;
+}
+
+/** A pod's command and environment, with its volumes laid out under a folder that stands for its root. */
+function prepareContainer(all, { volumes, containers: [container] }, root) {
+  for (const { name, mountPath } of container.volumeMounts) {
+    const volume = volumes.find((candidate) => candidate.name === name);
+    mkdirSync(root + mountPath, { recursive: true });
+    for (const source of volume.projected?.sources.map(({ secret }) => secret) ?? [
+      { name: volume.secret.secretName },
+    ]) {
+      const data = decoded(all.get('Secret', source.name));
+      for (const { key, path = key } of source.items ?? Object.keys(data).map((key) => ({ key })))
+        writeFileSync(`${root}${mountPath}/${path}`, data[key]);
+    }
+  }
+  const env = Object.fromEntries(
+    container.env.map(({ name, value }) => [name, value.startsWith('/') ? root + value : value]),
+  );
+  const [command, ...args] = [...container.command, ...container.args];
+  return { command, args, env, container };
+}
+
+test('the built package runs with the command, environment and files that the Deployment gives it', async () => {
+  const world = new World();
+  cleanup.add(() => world.cleanup.run());
+  await world.prepare();
+  const backend = world.backend.add('echo', (call) => call.arguments && echo(call));
+  const [appservice, api, homeserver] = [await freePort(), await freePort(), await freePort()];
+  const all = await render({
+    homeserver: { url: `http://127.0.0.1:${homeserver}`, serverName: SERVER },
+    database: { url: world.env.BOTGATE_DATABASE_URL },
+    listenAddress: '127.0.0.1',
+    ports: { appservice, api },
+    appserviceUrl: `http://127.0.0.1:${appservice}`,
+    webhookAllow: ['127.0.0.1'],
+    extraEnv: [{ name: 'ECHO_SECRET', value: SECRET }],
+    bots: [{ id: 'echo', webhook: { url: backend.url, secret: { env: 'ECHO_SECRET' } }, commands: [ECHO] }],
+  });
+  world.hs = new StubHomeserver(SERVER, parse(decoded(all.get('Secret'))['registration.yaml']));
+  world.cleanup.add(() => world.hs.close());
+  await world.hs.listen(homeserver);
+
+  const PATH = `${await buildImage()}:${process.env.PATH}`;
+  const { command, args, env, container } = prepareContainer(
+    all,
+    all.get('Deployment').spec.template.spec,
+    `${folder}/pod`,
+  );
+  const gateway = spawnTethered(command, args, { cwd: folder, env: { PATH, ...env } });
+  world.cleanup.add(() => gateway.stop('SIGKILL'));
+  for (const { httpGet } of [container.startupProbe, container.readinessProbe, container.livenessProbe]) {
+    const url = `http://127.0.0.1:${container.ports.find(({ name }) => name === httpGet.port).containerPort}${httpGet.path}`;
+    await expect.poll(async () => (await fetch(url).catch(() => undefined))?.ok || gateway.output).toBe(true);
+  }
+  expect(await (await world.roomWith({ userId: `@bot_echo:${SERVER}` })).ask('!echo from a pod')).toEqual([
+    'from a pod',
+  ]);
+
+  // The test pod finds the gateway through its Service, whose name resolves only in a cluster.
+  const doctor = prepareContainer(all, all.get('Pod', 'botgate-doctor').spec, `${folder}/test-pod`);
+  expect(doctor.env.BOTGATE_PUBLIC_URL).toBe(`http://botgate.matrix.svc.cluster.local:${api}`);
+  expect(
+    await succeed(folder, doctor.command, doctor.args, {
+      PATH,
+      ...doctor.env,
+      BOTGATE_PUBLIC_URL: `http://127.0.0.1:${api}`,
+    }),
+  ).toContain('its backend answers');
+  await gateway.stop();
+  expect(await gateway.exited).toBe(0);
+});
