@@ -69,81 +69,83 @@ function onlyWith(key: string, partner: string): z.core.$ZodCheck<Record<string,
 
 const messageFields = { ...textFields, thread, key: key.optional() };
 
-const actionSchema = z.discriminatedUnion('type', [
-  z.strictObject({ type: z.enum(['reply', 'send']), ...messageFields }).check(exactlyOneOf(...TEXT_KEYS)),
-  z
-    .strictObject({ type: z.literal('edit'), ...targetFields, ...textFields })
-    .check(exactlyOneOf('key', 'event_id'), exactlyOneOf(...TEXT_KEYS)),
-  z
-    .strictObject({ type: z.literal('redact'), ...targetFields, reason: z.string().max(4000).optional() })
-    .check(exactlyOneOf('key', 'event_id')),
-  z.strictObject({ type: z.literal('react'), emoji: z.string().min(1).max(200), ...targetFields }),
-  z.strictObject({
-    type: z.literal('file'),
-    name: z.string().min(1).max(255),
-    mimetype: z
-      .string()
-      .max(255)
-      .regex(/^[\w.+-]+\/[\w.+-]+(;[ -~]*)?$/, 'must be a media type, such as image/png'),
-    data: z
-      .string()
-      .overwrite((data) => data.replace(/\s+/g, ''))
-      .refine(
-        (data) => data.length % 4 !== 1 && !/[^\w+/-]/.test(data.replace(/==?$/, '')),
-        'must be base64',
-      ),
-    thread,
-    key: key.optional(),
-  }),
-  z.strictObject({
-    type: z.literal('event'),
-    event_type: pathSegment.min(1),
-    content: object.refine(
-      (content) => jsonBytes(content) <= CONTENT_BYTES,
-      `is larger than the limit of ${describeBytes(CONTENT_BYTES)} for one event`,
-    ),
-    state_key: pathSegment.optional(),
-    key: key.optional(),
-  }),
-  z
-    .strictObject({
-      type: z.literal('prompt'),
-      text: z.string().min(1).max(2000).optional(),
-      argument: argumentSchema.optional(),
-      state: z
-        .unknown()
+const actionSchema = z
+  .discriminatedUnion('type', [
+    z.strictObject({ type: z.enum(['reply', 'send']), ...messageFields }).check(exactlyOneOf(...TEXT_KEYS)),
+    z
+      .strictObject({ type: z.literal('edit'), ...targetFields, ...textFields })
+      .check(exactlyOneOf('key', 'event_id'), exactlyOneOf(...TEXT_KEYS)),
+    z
+      .strictObject({ type: z.literal('redact'), ...targetFields, reason: z.string().max(4000).optional() })
+      .check(exactlyOneOf('key', 'event_id')),
+    z.strictObject({ type: z.literal('react'), emoji: z.string().min(1).max(200), ...targetFields }),
+    z.strictObject({
+      type: z.literal('file'),
+      name: z.string().min(1).max(255),
+      mimetype: z
+        .string()
+        .max(255)
+        .regex(/^[\w.+-]+\/[\w.+-]+(;[ -~]*)?$/, 'must be a media type, such as image/png'),
+      data: z
+        .string()
+        .overwrite((data) => data.replace(/\s+/g, ''))
         .refine(
-          (state) => jsonBytes(state) <= LIMITS.promptStateBytes,
-          `is larger than the limit of ${describeBytes(LIMITS.promptStateBytes)}`,
-        )
-        .optional(),
-      command: z.string().optional(),
-      arguments: object.optional(),
-      who: z
-        .union(
-          [userGlobSchema, z.array(userGlobSchema).min(1).max(100)],
-          'must be a user ID, a glob, or a list of them',
-        )
-        .optional(),
-      expires_in_s: z
-        .int()
-        .min(1)
-        .max(WEEK_S)
-        .default(LIMITS.promptMs / 1000),
-    })
-    .check(
-      exactlyOneOf('argument', 'command'),
-      onlyWith('state', 'argument'),
-      onlyWith('arguments', 'command'),
-    ),
-  z.strictObject({
-    type: z.literal('set_config'),
-    values: object,
-    scope: z.enum(['bot', 'room']).default('bot'),
-  }),
-  z.strictObject({ type: z.literal('typing') }),
-  z.strictObject({ type: z.literal('mark_read'), event_id: eventId.optional() }),
-]);
+          (data) => data.length % 4 !== 1 && !/[^\w+/-]/.test(data.replace(/==?$/, '')),
+          'must be base64',
+        ),
+      thread,
+      key: key.optional(),
+    }),
+    z.strictObject({
+      type: z.literal('event'),
+      event_type: pathSegment.min(1),
+      content: object.refine(
+        (content) => jsonBytes(content) <= CONTENT_BYTES,
+        `is larger than the limit of ${describeBytes(CONTENT_BYTES)} for one event`,
+      ),
+      state_key: pathSegment.optional(),
+      key: key.optional(),
+    }),
+    z
+      .strictObject({
+        type: z.literal('prompt'),
+        text: z.string().min(1).max(2000).optional(),
+        argument: argumentSchema.optional(),
+        state: z
+          .unknown()
+          .refine(
+            (state) => jsonBytes(state) <= LIMITS.promptStateBytes,
+            `is larger than the limit of ${describeBytes(LIMITS.promptStateBytes)}`,
+          )
+          .optional(),
+        command: z.string().optional(),
+        arguments: object.optional(),
+        who: z
+          .union(
+            [userGlobSchema, z.array(userGlobSchema).min(1).max(100)],
+            'must be a user ID, a glob, or a list of them',
+          )
+          .optional(),
+        expires_in_s: z
+          .int()
+          .min(1)
+          .max(WEEK_S)
+          .default(LIMITS.promptMs / 1000),
+      })
+      .check(
+        exactlyOneOf('argument', 'command'),
+        onlyWith('state', 'argument'),
+        onlyWith('arguments', 'command'),
+      ),
+    z.strictObject({
+      type: z.literal('set_config'),
+      values: object,
+      scope: z.enum(['bot', 'room']).default('bot'),
+    }),
+    z.strictObject({ type: z.literal('typing') }),
+    z.strictObject({ type: z.literal('mark_read'), event_id: eventId.optional() }),
+  ])
+  .meta({ id: 'Action' });
 
 export const actionsSchema = z
   .array(actionSchema)
@@ -159,6 +161,8 @@ export type TextAction = Extract<Action, { readonly msgtype: string }>;
 // Unlike an action, an answer may hold other keys: it is often some service's own response with a text added.
 const listAnswer = z.object({ actions: actionsSchema });
 const shortAnswer = z.object(messageFields).check(exactlyOneOf(...TEXT_KEYS));
+
+export const answerSchema = z.union([listAnswer, shortAnswer]).meta({ id: 'Answer' });
 
 /** The actions in a backend's answer: `{actions}`, or the fields of one reply. */
 export function readAnswer(answer: unknown, what: string): Action[] {

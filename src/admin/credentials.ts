@@ -1,12 +1,11 @@
-import { Router } from 'express';
 import { z } from 'zod';
 import { webhookSecretSchema } from '../bots/manifest.ts';
 import { generateSecret } from '../bots/secrets.ts';
-import { issueToken, listTokens, revokeToken } from '../store/tokens.ts';
-import { methodNotAllowed } from '../support/http.ts';
+import { issueToken, listTokens, revokeToken, type BotToken } from '../store/tokens.ts';
 import { Refusal } from '../support/refusal.ts';
-import type { AdminParts } from './parts.ts';
-import { page, pageSchema, readOptions, readQuery } from './requests.ts';
+import { operation } from './operation.ts';
+import { options, page, pageSchema } from './requests.ts';
+import { pageOf, tokenView } from './views.ts';
 
 const DAY_S = 86_400;
 
@@ -20,39 +19,50 @@ const rotationSchema = z.strictObject({
 });
 const tokenSchema = z.strictObject({ name: z.string().max(200).default('') });
 
-export function credentialRoutes({ db, catalogue, registry }: AdminParts): Router {
-  const router = Router();
-
-  router
-    .route('/bots/:id/secret')
-    .post(async (request, response) => {
-      const { secret = generateSecret(), overlap_s } = await readOptions(request, rotationSchema);
-      await registry.rotateSecret(request.params.id, secret, overlap_s * 1000);
-      response.json({ webhook_secret: secret });
-    })
-    .all(methodNotAllowed);
-
-  router
-    .route('/bots/:id/tokens')
-    .get(async (request, response) => {
-      const { limit, cursor = '' } = readQuery(request, pageSchema);
-      const tokens = await listTokens(db, catalogue.get(request.params.id).id, cursor, limit + 1);
-      response.json(page(tokens, limit, ({ id }) => id));
-    })
-    .post(async (request, response) => {
-      const { name } = await readOptions(request, tokenSchema);
-      response.status(201).json(await issueToken(db, catalogue.get(request.params.id).id, name));
-    })
-    .all(methodNotAllowed);
-
-  router
-    .route('/bots/:id/tokens/:token')
-    .delete(async (request, response) => {
-      const revoked = await revokeToken(db, catalogue.get(request.params.id).id, request.params.token);
-      if (!revoked) throw Refusal.notFound('This bot has no such token.');
-      response.status(204).end();
-    })
-    .all(methodNotAllowed);
-
-  return router;
+function show<Token extends BotToken>(token: Token): Omit<Token, 'created_at'> & { created_at: string } {
+  return { ...token, created_at: token.created_at.toISOString() };
 }
+
+export const credentialOperations = [
+  operation({
+    id: 'rotateSecret',
+    route: 'POST /bots/{id}/secret',
+    summary: 'Set or generate the webhook secret. The old one also signs for overlap_s',
+    body: options(rotationSchema),
+    result: z.object({ webhook_secret: z.string() }),
+    async handle({ registry }, { params, body: { secret = generateSecret(), overlap_s } }) {
+      await registry.rotateSecret(params.id, secret, overlap_s * 1000);
+      return { webhook_secret: secret };
+    },
+  }),
+  operation({
+    id: 'listTokens',
+    route: 'GET /bots/{id}/tokens',
+    summary: "List the bot's tokens",
+    query: pageSchema,
+    result: pageOf(tokenView),
+    async handle({ db, catalogue }, { params, query: { limit, cursor = '' } }) {
+      const tokens = await listTokens(db, catalogue.get(params.id).id, cursor, limit + 1);
+      return page(tokens.map(show), limit, ({ id }) => id);
+    },
+  }),
+  operation({
+    id: 'issueToken',
+    route: 'POST /bots/{id}/tokens',
+    summary: 'Issue a token that can act as this bot. It is shown only now',
+    body: options(tokenSchema),
+    statuses: [201],
+    result: tokenView.extend({ token: z.string() }),
+    handle: async ({ db, catalogue }, { params, body }) =>
+      show(await issueToken(db, catalogue.get(params.id).id, body.name)),
+  }),
+  operation({
+    id: 'revokeToken',
+    route: 'DELETE /bots/{id}/tokens/{token}',
+    summary: 'Revoke a token by its ID',
+    async handle({ db, catalogue }, { params }) {
+      if (!(await revokeToken(db, catalogue.get(params.id).id, params.token)))
+        throw Refusal.notFound('This bot has no such token.');
+    },
+  }),
+];

@@ -1,16 +1,18 @@
-import { Router } from 'express';
 import { z } from 'zod';
 import type { Bot } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
 import { retryOnConflict } from '../model/changes.ts';
 import { INVOCATION_STATUSES, publicFields, type Step } from '../model/invocation.ts';
 import { callJob } from '../bots/invoke.ts';
+import { readTraffic } from '../store/activity.ts';
+import type { Database } from '../store/database.ts';
 import { findInvocation, listInvocations, listSteps, type StoredInvocation } from '../store/invocations.ts';
-import { methodNotAllowed } from '../support/http.ts';
-import type { JsonObject } from '../support/json.ts';
 import { Refusal } from '../support/refusal.ts';
-import type { AdminParts } from './parts.ts';
-import { page, pageSchema, queryText, readQuery } from './requests.ts';
+import { operation } from './operation.ts';
+import { page, pageSchema, queryNumber, queryText } from './requests.ts';
+import { invocationDetailView, invocationView, pageOf, trafficView, type InvocationView } from './views.ts';
+
+const BUCKETS = 60;
 
 const filterSchema = pageSchema.extend({
   bot: queryText.optional(),
@@ -18,7 +20,7 @@ const filterSchema = pageSchema.extend({
   status: z.enum(INVOCATION_STATUSES).optional(),
 });
 
-function show(invocation: StoredInvocation): JsonObject {
+function show(invocation: StoredInvocation): InvocationView {
   const { id, type, botId, status, error, createdAt, updatedAt } = invocation;
   return {
     id,
@@ -41,61 +43,74 @@ export function botOf(catalogue: Catalogue, invocation: StoredInvocation): Bot {
   return bot;
 }
 
-export function invocationRoutes({ db, catalogue, commit }: AdminParts): Router {
-  const router = Router();
-  const get = async (id: string): Promise<StoredInvocation> => {
-    const invocation = await findInvocation(db, id);
-    if (!invocation) throw Refusal.notFound('There is no such invocation.');
-    return invocation;
-  };
+async function getInvocation(db: Database, id: string): Promise<StoredInvocation> {
+  const invocation = await findInvocation(db, id);
+  if (!invocation) throw Refusal.notFound('There is no such invocation.');
+  return invocation;
+}
 
-  router
-    .route('/invocations')
-    .get(async (request, response) => {
-      const { limit, ...filter } = readQuery(request, filterSchema);
-      const { items, next_cursor } = page(
-        await listInvocations(db, filter, limit + 1),
-        limit,
-        ({ id }) => id,
-      );
-      response.json({ items: items.map(show), next_cursor });
-    })
-    .all(methodNotAllowed);
-
-  router
-    .route('/invocations/:id')
-    .get(async (request, response) => {
-      const invocation = await get(request.params.id);
+export const invocationOperations = [
+  operation({
+    id: 'listInvocations',
+    route: 'GET /invocations',
+    summary: 'List invocations, the newest first',
+    query: filterSchema,
+    result: pageOf(invocationView),
+    handle: async ({ db }, { query: { limit, ...filter } }) =>
+      page((await listInvocations(db, filter, limit + 1)).map(show), limit, ({ id }) => id),
+  }),
+  operation({
+    id: 'getInvocation',
+    route: 'GET /invocations/{id}',
+    summary: 'Read an invocation, with each try at the backend and each send to the room',
+    result: invocationDetailView,
+    async handle({ db }, { params }) {
+      const invocation = await getInvocation(db, params.id);
       const steps = await listSteps(db, invocation.id);
-      const ofKind = (kind: Step['kind']): JsonObject[] =>
-        steps.filter((step) => step.kind === kind).map((step) => ({ at: step.created_at, ...step.detail }));
-      response.json({ ...show(invocation), tries: ofKind('try'), sends: ofKind('send') });
-    })
-    .all(methodNotAllowed);
-
-  router
-    .route('/invocations/:id/replay')
-    .post(async (request, response) => {
-      const { id } = request.params;
+      const ofKind = (kind: Step['kind']): { at: string }[] =>
+        steps
+          .filter((step) => step.kind === kind)
+          .map((step) => ({ at: step.created_at.toISOString(), ...step.detail }));
+      return { ...show(invocation), tries: ofKind('try'), sends: ofKind('send') };
+    },
+  }),
+  operation({
+    id: 'replayInvocation',
+    route: 'POST /invocations/{id}/replay',
+    summary: 'Run a failed or expired invocation again, under the same ID',
+    statuses: [202],
+    result: z.object({ id: z.string(), status: z.literal('pending') }),
+    async handle({ db, catalogue, commit }, { params: { id } }) {
       await retryOnConflict(async () => {
-        const stored = await get(id);
+        const stored = await getInvocation(db, id);
         const { status, error, updatedAt, ...invocation } = stored;
         if (invocation.type === 'command.suggest')
           throw Refusal.conflict('Its prompt has been asked without it.');
-        if (status !== 'failed' && status !== 'expired') {
+        if (status !== 'failed' && status !== 'expired')
           throw Refusal.conflict(
             `Only a failed or expired invocation can be replayed. This one is ${status}.`,
           );
-        }
         await commit({
           once: [`replay ${id} ${updatedAt}`],
           outcomes: [{ id, status: 'pending' }],
           jobs: [callJob(botOf(catalogue, stored), invocation, Date.now())],
         });
       });
-      response.status(202).json({ id, status: 'pending' });
-    })
-    .all(methodNotAllowed);
-
-  return router;
-}
+      return { id, status: 'pending' as const };
+    },
+  }),
+  operation({
+    id: 'getTraffic',
+    route: 'GET /traffic',
+    summary: `Count invocations and failures in each of the last ${BUCKETS} periods`,
+    query: z.strictObject({
+      bot: queryText.optional(),
+      bucket_s: queryNumber(z.int().min(1).max(10_800)).default(60),
+    }),
+    result: trafficView,
+    handle: async ({ db }, { query: { bot, bucket_s } }) => ({
+      bucket_s,
+      buckets: await readTraffic(db, bot, bucket_s, BUCKETS),
+    }),
+  }),
+];

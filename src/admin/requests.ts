@@ -5,29 +5,35 @@ import { bearerToken, parseJsonBody, readBody } from '../support/http.ts';
 import { Refusal } from '../support/refusal.ts';
 import { validate } from '../support/validate.ts';
 import { decodeText, parseYaml } from '../support/yaml.ts';
+import type { Body } from './operation.ts';
+import type { Page } from './views.ts';
 
 const SMALL_BODY_BYTES = 256 * 1024;
 
 export const queryText = z
   .string()
   .max(300)
-  .regex(/^[^\0]*$/, 'must not hold NUL');
+  .refine((text) => !text.includes('\0'), 'must not hold NUL');
 
-export const pageSchema = z.strictObject({
-  limit: z.coerce.number().int().min(1).max(500).default(100),
-  cursor: queryText.optional(),
-});
-
-export function readQuery<T>(request: Request, schema: z.ZodType<T>): T {
-  return validate(schema, { ...request.query }, 'The query');
+/** A number in a query. `z.coerce` would take an empty text for 0. */
+export function queryNumber(schema: z.ZodNumber): z.ZodType<number> {
+  return z.preprocess(
+    (text) => (typeof text === 'string' && /^\d+$/.test(text) ? Number(text) : text),
+    schema,
+  );
 }
 
+export const flag = z
+  .preprocess((text) => (text === 'true' ? true : text === 'false' ? false : text), z.boolean())
+  .default(false);
+
+export const pageSchema = z.strictObject({
+  limit: queryNumber(z.int().min(1).max(500)).default(100),
+  cursor: queryText.optional().describe('The next_cursor of the page before.'),
+});
+
 /** Makes a page of rows that were fetched with one more than `limit`. */
-export function page<Row>(
-  rows: readonly Row[],
-  limit: number,
-  cursorOf: (row: Row) => string,
-): { items: Row[]; next_cursor: string | null } {
+export function page<Row>(rows: readonly Row[], limit: number, cursorOf: (row: Row) => string): Page<Row> {
   const items = rows.slice(0, limit);
   const last = items.at(-1);
   return { items, next_cursor: rows.length > limit && last ? cursorOf(last) : null };
@@ -44,10 +50,13 @@ export function unknownToken(message = 'This token is not valid here.'): Refusal
   return new Refusal(401, 'M_UNKNOWN_TOKEN', message);
 }
 
-/** A small JSON body, which may be left out if the schema needs nothing. */
-export async function readOptions<T>(request: Request, schema: z.ZodType<T>): Promise<T> {
-  const text = (await readBody(request, SMALL_BODY_BYTES, 'The body')).toString();
-  return validate(schema, text === '' ? {} : parseJsonBody(text, 'The body'), 'The body');
+/** A JSON body, which may be left out if the schema needs nothing. */
+export function options<T>(schema: z.ZodType<T>, limit = SMALL_BODY_BYTES): Body<T> {
+  const read = async (request: Request): Promise<T> => {
+    const text = (await readBody(request, limit, 'The body')).toString();
+    return validate(schema, text === '' ? {} : parseJsonBody(text, 'The body'), 'The body');
+  };
+  return { schema, read };
 }
 
 /** One JSON document, or one or more in YAML. YAML is assumed when in doubt, as it reads JSON too. */

@@ -1,14 +1,13 @@
-import { Router } from 'express';
 import { z } from 'zod';
 import { originIn, profileOf } from '../bots/bot.ts';
 import { HomeserverError } from '../matrix/transport.ts';
 import { isServerName, looksLikeId } from '../model/identifiers.ts';
 import { newJob } from '../model/jobs.ts';
 import { listRooms } from '../store/rooms.ts';
-import { methodNotAllowed } from '../support/http.ts';
 import { Refusal } from '../support/refusal.ts';
-import type { AdminParts } from './parts.ts';
-import { page, pageSchema, readOptions, readQuery } from './requests.ts';
+import { operation } from './operation.ts';
+import { options, page, pageSchema } from './requests.ts';
+import { pageOf, roomView } from './views.ts';
 
 const joinSchema = z.strictObject({
   via: z.array(z.string().refine(isServerName, 'must be a server name')).max(10).default([]),
@@ -23,47 +22,50 @@ function joinRefusal(error: unknown): never {
     : new Refusal(error.status, error.errcode ?? 'M_UNKNOWN', message);
 }
 
-export function roomRoutes({ db, catalogue, homeserver, commit }: AdminParts): Router {
-  const router = Router();
-
-  router
-    .route('/bots/:id/rooms')
-    .get(async (request, response) => {
-      const { limit, cursor = '' } = readQuery(request, pageSchema);
-      const rooms = await listRooms(db, catalogue.get(request.params.id).id, cursor, limit + 1);
-      response.json(page(rooms, limit, ({ room_id }) => room_id));
-    })
-    .all(methodNotAllowed);
-
-  router
-    .route('/bots/:id/rooms/:room')
-    .put(async (request, response) => {
-      const bot = catalogue.get(request.params.id);
-      const { room } = request.params;
+export const roomOperations = [
+  operation({
+    id: 'listRooms',
+    route: 'GET /bots/{id}/rooms',
+    summary: 'List the rooms that the bot is in or is joining',
+    query: pageSchema,
+    result: pageOf(roomView),
+    async handle({ db, catalogue }, { params, query: { limit, cursor = '' } }) {
+      const rooms = await listRooms(db, catalogue.get(params.id).id, cursor, limit + 1);
+      const shown = rooms.map((room) => ({ ...room, updated_at: room.updated_at.toISOString() }));
+      return page(shown, limit, ({ room_id }) => room_id);
+    },
+  }),
+  operation({
+    id: 'joinRoom',
+    route: 'PUT /bots/{id}/rooms/{room}',
+    summary: 'Join a room by its ID or alias',
+    body: options(joinSchema),
+    result: roomView.pick({ room_id: true, status: true }),
+    async handle({ catalogue, homeserver, commit }, { params: { id, room }, body: { via } }) {
+      const bot = catalogue.get(id);
       if (!looksLikeId('!', room) && !looksLikeId('#', room))
         throw Refusal.invalid('The room must be a room ID or an alias.');
-      const { via } = await readOptions(request, joinSchema);
       const client = homeserver.as(bot.userId);
       const roomId = await client
         .provision(profileOf(bot))
         .then(() => client.join(room, via))
         .catch(joinRefusal);
       await commit({ memberships: [{ botId: bot.id, roomId, status: 'joined' }] });
-      response.json({ room_id: roomId, status: 'joined' });
-    })
-    .delete(async (request, response) => {
-      const bot = catalogue.get(request.params.id);
-      const roomId = request.params.room;
+      return { room_id: roomId, status: 'joined' as const };
+    },
+  }),
+  operation({
+    id: 'leaveRoom',
+    route: 'DELETE /bots/{id}/rooms/{room}',
+    summary: 'Leave a room, after the answers that are on their way',
+    async handle({ catalogue, commit }, { params: { id, room: roomId } }) {
+      const bot = catalogue.get(id);
       if (!catalogue.membership(bot.id, roomId))
         throw Refusal.notFound('The bot is in no room with this ID.');
-      // Through the outbox, so that answers which are already on their way still arrive.
       await commit({
         memberships: [{ botId: bot.id, roomId, status: 'left' }],
         jobs: [newJob(originIn(bot, roomId), { kind: 'leave' })],
       });
-      response.status(204).end();
-    })
-    .all(methodNotAllowed);
-
-  return router;
-}
+    },
+  }),
+];

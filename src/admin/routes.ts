@@ -1,39 +1,73 @@
-import { Router } from 'express';
+import { Router, type Request, type RequestHandler } from 'express';
+import { groupBy } from '../support/collections.ts';
+import { methodNotAllowed } from '../support/http.ts';
 import { Refusal } from '../support/refusal.ts';
 import { tokensMatch } from '../support/secrets.ts';
-import { actionRoutes } from './actions.ts';
-import { botRoutes } from './bots.ts';
-import { configRoutes } from './configs.ts';
-import { credentialRoutes } from './credentials.ts';
+import { validate } from '../support/validate.ts';
+import { actionOperations } from './actions.ts';
+import { botOperations } from './bots.ts';
+import { configOperations } from './configs.ts';
+import { consoleRoutes } from './console.ts';
+import { credentialOperations } from './credentials.ts';
 import { healthRoutes } from './health.ts';
-import { invocationRoutes } from './invocations.ts';
+import { invocationOperations } from './invocations.ts';
+import { manifestJsonSchema, openApiDocument } from './openapi.ts';
+import { splitRoute, statusesOf, type Operation } from './operation.ts';
 import type { AdminParts } from './parts.ts';
 import { requireToken, unknownToken } from './requests.ts';
-import { roomRoutes } from './rooms.ts';
-import { tryRoutes } from './try.ts';
+import { roomOperations } from './rooms.ts';
+import { tryOperation } from './try.ts';
+
+const OPERATIONS = [
+  ...botOperations,
+  ...roomOperations,
+  ...configOperations,
+  ...credentialOperations,
+  tryOperation,
+  ...invocationOperations,
+  ...actionOperations,
+];
+
+async function authorize(parts: AdminParts, { access }: Operation, request: Request): Promise<void> {
+  const token = requireToken(request);
+  if (access) await access.check(parts, token, String(request.params.id));
+  else if (!tokensMatch(token, parts.adminToken)) throw unknownToken();
+}
+
+function handlerOf(parts: AdminParts, operation: Operation): RequestHandler {
+  return async (request, response) => {
+    await authorize(parts, operation, request);
+    const query = operation.query && validate(operation.query, { ...request.query }, 'The query');
+    const body = await operation.body?.read(request);
+    await parts.catalogue.refresh();
+    const params = { id: '', room: '', token: '', ...request.params };
+    response.status(statusesOf(operation)[0] ?? 200);
+    const result = await operation.handle(parts, { params, query, body, request, response });
+    if (!operation.result) response.end();
+    else if (!response.headersSent) response.json(result);
+  };
+}
 
 /** Everything on the API port. */
 export function adminRoutes(parts: AdminParts): Router {
-  const api = Router()
-    .use((request, response, next) => {
-      if (request.path.includes('%00')) throw Refusal.invalid('The path must not hold NUL.');
-      response.set('cache-control', 'no-store');
-      next();
-    })
-    .use(actionRoutes(parts))
-    .use(async (request, _response, next) => {
-      if (!tokensMatch(requireToken(request), parts.adminToken)) throw unknownToken();
-      await parts.catalogue.refresh();
-      next();
-    })
-    .use(
-      botRoutes(parts),
-      configRoutes(parts),
-      credentialRoutes(parts),
-      roomRoutes(parts),
-      invocationRoutes(parts),
-      tryRoutes(parts),
-    );
-
-  return Router().use(healthRoutes(parts)).use('/api/v1', api);
+  const api = Router().use((request, response, next) => {
+    if (request.path.includes('%00')) throw Refusal.invalid('The path must not hold NUL.');
+    response.set('cache-control', 'no-store');
+    next();
+  });
+  const published = {
+    '/openapi.json': () => openApiDocument(OPERATIONS),
+    '/manifest.schema.json': manifestJsonSchema,
+  };
+  for (const [path, make] of Object.entries(published)) {
+    let text: string | undefined;
+    api.get(path, (_request, response) => void response.type('json').send((text ??= JSON.stringify(make()))));
+  }
+  for (const [path, operations] of groupBy(OPERATIONS, (operation) => [splitRoute(operation).path])) {
+    const route = api.route(path.replace(/\{(\w+)\}/g, ':$1'));
+    for (const operation of operations)
+      route[splitRoute(operation).method.toLowerCase() as 'get'](handlerOf(parts, operation));
+    route.all(methodNotAllowed);
+  }
+  return Router().use(healthRoutes(parts)).use('/api/v1', api).use(consoleRoutes());
 }

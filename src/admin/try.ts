@@ -1,4 +1,3 @@
-import { Router } from 'express';
 import { z } from 'zod';
 import { ignores, type Bot } from '../bots/bot.ts';
 import { resolveAliases } from '../delivery/aliases.ts';
@@ -8,12 +7,12 @@ import type { RoomEvent } from '../model/event.ts';
 import { isUserId, looksLikeId, serverOf } from '../model/identifiers.ts';
 import { decide } from '../routing/decide.ts';
 import { routeEvent } from '../routing/route.ts';
-import { methodNotAllowed } from '../support/http.ts';
 import { newId } from '../support/ids.ts';
-import type { JsonObject } from '../support/json.ts';
 import { Refusal } from '../support/refusal.ts';
+import { operation } from './operation.ts';
 import type { AdminParts } from './parts.ts';
-import { readOptions } from './requests.ts';
+import { options } from './requests.ts';
+import { trialView, type TrialView } from './views.ts';
 
 const trialSchema = z.strictObject({
   body: z.string().max(65_536),
@@ -41,7 +40,7 @@ function eventOf(bot: Bot, trial: Trial): RoomEvent {
   };
 }
 
-function messagesIn({ jobs = [] }: Changes): JsonObject[] {
+function messagesIn({ jobs = [] }: Changes): TrialView['messages'] {
   return jobs.flatMap(({ botId, task }) =>
     task.kind === 'event' ? { bot_id: botId, type: task.type, content: task.content } : [],
   );
@@ -51,53 +50,49 @@ async function showInvocations(
   { homeserver }: AdminParts,
   bot: Bot,
   { invocations = [] }: Changes,
-): Promise<JsonObject[]> {
+): Promise<TrialView['invocations']> {
   const shown = invocations.map(async ({ botId, type, data, status, error = null }) => {
     const entry = { bot_id: botId, type, ...data, status, error };
     try {
       return { ...entry, ...(await resolveAliases(homeserver.as(bot.userId), data)) };
     } catch (cause) {
       if (!(cause instanceof Refusal || cause instanceof HomeserverError)) throw cause;
-      return { ...entry, status: 'rejected', error: cause.message };
+      return { ...entry, status: 'rejected' as const, error: cause.message };
     }
   });
   return Promise.all(shown);
 }
 
 /** Routes a made-up message as a real one would be, and commits nothing. */
-export function tryRoutes(parts: AdminParts): Router {
-  const { catalogue } = parts;
-  const router = Router();
+export const tryOperation = operation({
+  id: 'tryMessage',
+  route: 'POST /bots/{id}/try',
+  summary: 'Show what a message would do and why, and send nothing',
+  body: options(trialSchema),
+  result: trialView,
+  async handle(parts, { params, body: trial }) {
+    const { catalogue } = parts;
+    const bot = catalogue.get(params.id, trial.room_id);
+    const event = eventOf(bot, trial);
+    const isInRoom = catalogue.membership(bot.id, event.room_id)?.status === 'joined';
+    if (trial.room_id && !isInRoom) throw Refusal.conflict(`The bot ${bot.id} is not in that room.`);
 
-  router
-    .route('/bots/:id/try')
-    .post(async (request, response) => {
-      const trial = await readOptions(request, trialSchema);
-      const bot = catalogue.get(request.params.id, trial.room_id);
-      const event = eventOf(bot, trial);
-      const isInRoom = catalogue.membership(bot.id, event.room_id)?.status === 'joined';
-      if (trial.room_id && !isInRoom) throw Refusal.conflict(`The bot ${bot.id} is not in that room.`);
-
-      const { changes, reasons } = await decide(parts, (facts) => {
-        const reasons = [
-          ...(bot.active ? [] : ['The bot is disabled.']),
-          ...(ignores(bot, event.sender) ? ['The bot ignores this sender.'] : []),
-          ...(catalogue.findByUserId(event.sender) ? ['Bots do not trigger each other.'] : []),
-        ];
-        const { power_level: level = isInRoom ? undefined : 0 } = trial;
-        if (level !== undefined)
-          facts.suppose(event.room_id, { levels: { users_default: level }, create: {} });
-        const bots = isInRoom ? undefined : [bot].filter(({ active }) => active);
-        const explain = (reason: string): void => void reasons.push(reason);
-        return { changes: routeEvent(event, { catalogue, facts, bots, explain }), reasons };
-      });
-      response.json({
-        invocations: await showInvocations(parts, bot, changes),
-        messages: messagesIn(changes),
-        reasons,
-      });
-    })
-    .all(methodNotAllowed);
-
-  return router;
-}
+    const { changes, reasons } = await decide(parts, (facts) => {
+      const reasons = [
+        ...(bot.active ? [] : ['The bot is disabled.']),
+        ...(ignores(bot, event.sender) ? ['The bot ignores this sender.'] : []),
+        ...(catalogue.findByUserId(event.sender) ? ['Bots do not trigger each other.'] : []),
+      ];
+      const { power_level: level = isInRoom ? undefined : 0 } = trial;
+      if (level !== undefined) facts.suppose(event.room_id, { levels: { users_default: level }, create: {} });
+      const bots = isInRoom ? undefined : [bot].filter(({ active }) => active);
+      const explain = (reason: string): void => void reasons.push(reason);
+      return { changes: routeEvent(event, { catalogue, facts, bots, explain }), reasons };
+    });
+    return {
+      invocations: await showInvocations(parts, bot, changes),
+      messages: messagesIn(changes),
+      reasons,
+    };
+  },
+});

@@ -30,6 +30,12 @@ const webhookUrl = z
 
 const object = z.record(z.string(), z.unknown());
 
+export const webhookSchema = z.strictObject({
+  url: webhookUrl,
+  secret: webhookSecretSchema.optional(),
+  timeout_ms: z.int().min(100).max(60_000).default(10_000),
+});
+
 const fixedKeys = z.strictObject({
   id: botIdSchema,
   localpart: z
@@ -54,13 +60,7 @@ const fixedKeys = z.strictObject({
       'must be {max, per_s} or false',
     )
     .default({ max: 30, per_s: 60 }),
-  webhook: z
-    .strictObject({
-      url: webhookUrl,
-      secret: webhookSecretSchema.optional(),
-      timeout_ms: z.int().min(100).max(60_000).default(10_000),
-    })
-    .optional(),
+  webhook: webhookSchema.optional(),
   config: z
     .strictObject({
       base: z.union([z.string(), object], 'must be a map, or YAML text').optional(),
@@ -82,7 +82,9 @@ export interface Manifest extends FixedManifest {
   readonly listeners: readonly ListenerDeclaration[];
 }
 
-function schemaWith(orReference: OrReference): z.ZodType<Manifest> {
+type ManifestSchema<Output> = z.ZodType<Output> & z.ZodObject;
+
+function schemaWith(orReference: OrReference): ManifestSchema<Manifest> {
   const users = orReference(z.array(userGlobSchema));
   return fixedKeys.extend({
     invites: z.strictObject({ allow: users }).optional(),
@@ -95,5 +97,5 @@ function schemaWith(orReference: OrReference): z.ZodType<Manifest> {
   });
 }
 
-export const manifestSchema: z.ZodType<FixedManifest> = schemaWith(orReference);
+export const manifestSchema: ManifestSchema<FixedManifest> = schemaWith(orReference);
 export const resolvedManifestSchema = schemaWith(resolvedOnly);

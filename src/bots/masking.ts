@@ -31,5 +31,9 @@ export function maskManifest(bot: Bot): JsonObject {
 
 /** Lets a manifest that was read be saved again. */
 export function unmaskManifest(manifest: JsonObject, current: Bot | undefined): JsonObject {
-  return current?.schema ? withBase(manifest, (values) => asObject(unmask(values, current.base))) : manifest;
+  if (!current?.schema) return manifest;
+  // Putting a value back into YAML text may change its quotes, which would pass for an edit.
+  if (isDeepStrictEqual(manifest.config, maskManifest(current).config))
+    return { ...manifest, config: current.stored.manifest.config };
+  return withBase(manifest, (values) => asObject(unmask(values, current.base)));
 }

@@ -37,6 +37,12 @@ export interface Saved {
 /** Decides whether a write may go ahead on the bot's current revision, which is undefined if there is no bot. */
 export type Precondition = (revision: number | undefined) => void;
 
+export interface SaveOptions {
+  readonly precondition?: Precondition;
+  /** Goes through every check, the update hook included, and writes nothing. */
+  readonly isDryRun?: boolean;
+}
+
 function withoutSecret(manifest: JsonObject): JsonObject {
   if (!manifest.webhook) return manifest;
   const { secret, ...webhook } = asObject(manifest.webhook);
@@ -59,7 +65,7 @@ export class Registry {
     return true;
   }
 
-  async save(input: unknown, precondition?: Precondition): Promise<Saved> {
+  async save(input: unknown, { precondition, isDryRun }: SaveOptions = {}): Promise<Saved> {
     const manifest = validate(manifestSchema, input, 'The manifest');
     if (jsonBytes(input) > LIMITS.manifestBytes) {
       throw new Refusal(
@@ -102,11 +108,13 @@ export class Registry {
       const fault = bot.schema?.fault();
       if (fault) throw Refusal.invalid('The manifest is not valid.', [issueAt(['config', 'schema'], fault)]);
       const migration = await configs.migrate(current, bot, collect(warnings));
+      const change = current ? 'updated' : 'created';
+      if (isDryRun) return { bot, change, warnings };
       const jobs = (['profile', 'advertise'] as const).map((kind) => newJob(originIn(bot, ''), { kind }));
       // The user may be in rooms already: after a restored backup, or from before a move to Botgate.
       if (!catalogue.find(id)) jobs.push(newJob(originIn(bot, ''), { kind: 'reconcile' }));
       await commit({ bots: [stored], configs: migration.configs, jobs });
-      return { bot, change: current ? 'updated' : 'created', generatedSecret, warnings };
+      return { bot, change, generatedSecret, warnings };
     });
   }
 

@@ -25,7 +25,10 @@ const helpText = z.string().max(2000);
 const helpSchema = z.union(
   [
     helpText,
-    z.record(z.string().regex(/^[a-z]{2,3}(-[\da-z]+)*$/i, 'must be a language tag, such as de'), helpText),
+    z.record(
+      z.string().regex(/^[a-zA-Z]{2,3}(-[\da-zA-Z]+)*$/, 'must be a language tag, such as de'),
+      helpText,
+    ),
   ],
   'must be text, or a map from languages to texts',
 );
@@ -84,22 +87,24 @@ export interface CommandDeclaration extends z.output<typeof fixedKeys> {
 }
 
 export function commandSchemaWith(orReference: OrReference): z.ZodType<CommandDeclaration> {
-  const schema: z.ZodType<CommandDeclaration> = fixedKeys.extend({
-    name: orReference(wordSchema).optional(),
-    aliases: orReference(aliasesSchema).default([]),
-    allow: z
-      .strictObject({
-        users: orReference(z.array(userGlobSchema)).optional(),
-        rooms: orReference(z.array(roomGlob)).optional(),
-        power_level: z.int().optional(),
-      })
-      .optional(),
-    arguments: z
-      .array(argumentSchema.extend({ enum: orReference(enumSchema).optional() }))
-      .max(50)
-      .optional(),
-    subcommands: z.lazy(() => z.array(schema)).default([]),
-  });
+  const schema: z.ZodType<CommandDeclaration> = fixedKeys
+    .extend({
+      name: orReference(wordSchema).optional(),
+      aliases: orReference(aliasesSchema).default([]),
+      allow: z
+        .strictObject({
+          users: orReference(z.array(userGlobSchema)).optional(),
+          rooms: orReference(z.array(roomGlob)).optional(),
+          power_level: z.int().optional(),
+        })
+        .optional(),
+      arguments: z
+        .array(argumentSchema.extend({ enum: orReference(enumSchema).optional() }))
+        .max(50)
+        .optional(),
+      subcommands: z.lazy(() => z.array(schema)).default([]),
+    })
+    .meta({ id: 'Command' });
   return schema;
 }
 

@@ -7,11 +7,11 @@ import { validate } from '../support/validate.ts';
 import { ANSWER } from './verdict.ts';
 import type { WebhookClient } from './webhook-client.ts';
 
-const answerSchema = z.object({ config: z.record(z.string(), z.unknown()) });
+export const updateAnswerSchema = z.object({ config: z.record(z.string(), z.unknown()) });
 
 function refuse(cause: string): Refusal {
   return new Refusal(
-    502,
+    424,
     'BOTGATE_UPDATE_HOOK_FAILED',
     `The config's update hook failed, so nothing was changed. ${cause}`,
   );
@@ -31,7 +31,7 @@ export function updateHookOf(webhooks: WebhookClient): UpdateHook {
     if (result.kind === 'failed')
       throw refuse((result.status ?? 0) >= 400 ? `The backend answered ${result.status}.` : result.error);
     try {
-      return validate(answerSchema, parseJsonBody(result.body, ANSWER), ANSWER).config;
+      return validate(updateAnswerSchema, parseJsonBody(result.body, ANSWER), ANSWER).config;
     } catch (error) {
       throw error instanceof Refusal ? refuse(explain(error)) : error;
     }

@@ -1,6 +1,7 @@
 import { readEvent, type RoomEvent } from '../model/event.ts';
 import { privilegesCreators, type Authority } from '../model/power.ts';
 import { asArray, asObject, asString, isObject, type JsonObject } from '../support/json.ts';
+import { urlPath } from '../support/paths.ts';
 import type { Intent } from './bridge.ts';
 import { HomeserverError } from './transport.ts';
 
@@ -15,7 +16,7 @@ export interface Profile {
 
 /** A path of the client API, with each value escaped. */
 function v3(parts: TemplateStringsArray, ...values: string[]): string {
-  return `/_matrix/client/v3${String.raw(parts, ...values.map(encodeURIComponent))}`;
+  return `/_matrix/client/v3${urlPath(parts, ...values)}`;
 }
 
 function isRefusal(error: unknown): error is HomeserverError {

@@ -1,4 +1,5 @@
-import type { JsonObject } from '../support/json.ts';
+import { asObject, type JsonObject } from '../support/json.ts';
+import { abbreviate } from '../support/text.ts';
 
 /** The message that set some work off, and so the place where its answer belongs. */
 export interface Trigger {
@@ -10,8 +11,14 @@ export interface Trigger {
   readonly anchor?: string;
 }
 
-export type WebhookType =
-  'command.invoked' | 'command.suggest' | 'prompt.answered' | 'prompt.closed' | 'listener.matched';
+export const WEBHOOK_TYPES = [
+  'command.invoked',
+  'command.suggest',
+  'prompt.answered',
+  'prompt.closed',
+  'listener.matched',
+] as const;
+export type WebhookType = (typeof WEBHOOK_TYPES)[number];
 
 /** One thing that a backend is told. Its ID is the `webhook-id` of every try. */
 export interface Invocation {
@@ -48,8 +55,10 @@ export interface Step {
   readonly detail: JsonObject;
 }
 
+type Place = { room_id: string } & Record<'sender' | 'event_id' | 'thread_id' | 'reply_to', string | null>;
+
 /** An invocation's particulars, as both the webhook and the API give them. */
-export function publicFields({ roomId, trigger, data }: Invocation): JsonObject {
+export function publicFields({ roomId, trigger, data }: Invocation): JsonObject & Place {
   return {
     ...data,
     room_id: roomId,
@@ -58,4 +67,18 @@ export function publicFields({ roomId, trigger, data }: Invocation): JsonObject 
     thread_id: trigger?.threadId ?? null,
     reply_to: trigger?.replyTo ?? null,
   };
+}
+
+/** An invocation in a line, from its public fields. */
+export function summarize({
+  type,
+  command,
+  listener,
+  arguments: values,
+  value,
+  matches,
+}: JsonObject): string {
+  const name = [type === 'command.invoked' ? [] : type, command ?? listener ?? []].flat().join(' ');
+  const given = Object.entries(asObject(values)).map(([key, item]) => `${key}=${JSON.stringify(item)}`);
+  return abbreviate([name, ...given, JSON.stringify(value ?? matches) ?? []].flat().join(' '), 200);
 }

@@ -6,7 +6,7 @@ import type { Suggestions } from './open.ts';
 
 const MOST_CHECKED = 200;
 
-const answerSchema = z.object({
+export const suggestionsSchema = z.object({
   suggested: z.array(z.unknown()).default([]),
   default: z.unknown().optional(),
 });
@@ -17,7 +17,7 @@ export function readSuggestions(
   argument: Argument,
   what: string,
 ): Suggestions & { readonly problem?: string } {
-  const { suggested, default: fallback } = validate(answerSchema, answer, what);
+  const { suggested, default: fallback } = validate(suggestionsSchema, answer, what);
   const items = suggested.slice(0, MOST_CHECKED).map((raw) => checkItem(argument, raw));
   const preset = fallback === undefined || fallback === null ? undefined : checkValue(argument, fallback);
   const wrong = [...items, preset].find((checked) => checked?.ok === false);

@@ -5,27 +5,31 @@ import { LIMITS } from '../support/limits.ts';
 // reactbot ignores keys that it does not know, and treats an empty one as missing. So does this schema.
 
 function orElse<T extends z.ZodType>(schema: T, fallback: unknown): z.ZodType<z.output<T>> {
-  return z.preprocess((value) => value ?? fallback, schema);
+  return schema.nullish().transform((value) => value ?? schema.parse(fallback));
 }
 
 /** YAML reads `404` as a number, where its author meant a pattern or a name. */
 const numberAsText = z.number().transform(String);
 const text = z.union([z.string(), numberAsText], 'must be text');
 
-function oneOrMany<T extends z.ZodType>(schema: T): z.ZodType<z.output<T>[]> {
-  return z.preprocess((value) => (Array.isArray(value) ? (value as unknown[]) : [value]), z.array(schema));
+function oneOrMany<T extends z.ZodType>(schema: T, what: string): z.ZodType<z.output<T>[]> {
+  return z.union([z.array(schema), schema.transform((one) => [one])], `must be ${what}, or a list of them`);
 }
 
 const variables = orElse(z.record(z.string(), z.unknown()), {});
-const rooms = orElse(oneOrMany(z.string().regex(/^!/, 'must be a room ID, which starts with !')), []);
+const rooms = orElse(
+  oneOrMany(z.string().regex(/^!/, 'must be a room ID, which starts with !'), 'a room ID'),
+  [],
+);
 
 export const patternObjectSchema = z.looseObject({
   pattern: text,
-  flags: oneOrMany(z.string()).nullish(),
+  flags: oneOrMany(z.string(), 'a flag').nullish(),
   raw: z.boolean().nullish(),
 });
 const patterns = oneOrMany(
   z.union([z.string(), numberAsText, patternObjectSchema], 'must be a pattern, or {pattern, flags, raw}'),
+  'a pattern',
 );
 
 export const templateSchema = z.looseObject({
@@ -54,7 +58,7 @@ function allowance(max: number): z.ZodType<{ max: number; delay: number }> {
 
 export const reactSchema = z.looseObject({
   templates: z.record(z.string(), templateSchema).nullish(),
-  default_flags: orElse(oneOrMany(z.string()), ['ignorecase']),
+  default_flags: orElse(oneOrMany(z.string(), 'a flag'), ['ignorecase']),
   antispam: orElse(
     z.union(
       [z.literal(false), z.object({ room: allowance(1), user: allowance(2) })],

@@ -37,7 +37,9 @@ export async function readJson(request: Request, limit: number, what: string): P
   return parseJsonBody((await readBody(request, limit, what)).toString(), what);
 }
 
-export function methodNotAllowed(request: Request): never {
+export function methodNotAllowed(request: Request, response: Response): never {
+  const methods = Object.keys(asObject(asObject(request.route).methods)).filter((name) => name !== '_all');
+  response.set('allow', methods.join(', ').toUpperCase());
   throw new Refusal(405, 'M_UNRECOGNIZED', `This route does not take ${request.method}.`);
 }
 

@@ -11,3 +11,8 @@ export function splitPath(path: string): string[] {
 export function valueAt(value: unknown, keys: readonly string[]): unknown {
   return keys.reduce(ownValue, value);
 }
+
+/** A URL's path, with each value escaped. */
+export function urlPath(parts: TemplateStringsArray, ...values: string[]): string {
+  return String.raw(parts, ...values.map(encodeURIComponent));
+}

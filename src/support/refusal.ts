@@ -1,3 +1,5 @@
+import { asArray, asObject, asString } from './json.ts';
+
 export interface Issue {
   readonly path: string;
   readonly message: string;
@@ -24,6 +26,13 @@ export class Refusal extends Error {
 
   static conflict(message: string): Refusal {
     return new Refusal(409, 'BOTGATE_CONFLICT', message);
+  }
+
+  /** The refusal that an error response of the API describes. */
+  static fromResponse(status: number, body: unknown): Refusal {
+    const { errcode, error, issues } = asObject(body);
+    const message = asString(error) ?? `The gateway answered ${status}.`;
+    return new Refusal(status, String(errcode), message, asArray(issues) as Issue[]);
   }
 
   /** The same refusal, with the file or setting that it concerns in front. */

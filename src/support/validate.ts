@@ -9,6 +9,12 @@ export function issueAt(path: Path, message: string): Issue {
   return { path: z.core.toDotPath(path), message };
 }
 
+function isOfWrongType(issue: z.core.$ZodIssue): boolean {
+  if (issue.path.length > 0) return false;
+  if (issue.code === 'invalid_union') return issue.errors.every((all) => all.some(isOfWrongType));
+  return issue.code === 'invalid_type' || issue.code === 'invalid_value';
+}
+
 function toIssues(issue: z.core.$ZodIssue, prefix: Path): Issue[] {
   const path = [...prefix, ...issue.path];
   if (issue.code === 'unrecognized_keys') {
@@ -16,9 +22,7 @@ function toIssues(issue: z.core.$ZodIssue, prefix: Path): Issue[] {
   }
   if (issue.code === 'invalid_union') {
     // If just one alternative is of the right type, its faults say more than "none fits".
-    const near = issue.errors.filter(
-      (all) => !all.some((i) => ['invalid_type', 'invalid_value'].includes(i.code) && !i.path.length),
-    );
+    const near = issue.errors.filter((all) => !all.some(isOfWrongType));
     if (near.length === 1) return near.flat().flatMap((inner) => toIssues(inner, path));
   }
   if (issue.code === 'invalid_key') return issue.issues.flatMap((inner) => toIssues(inner, path));

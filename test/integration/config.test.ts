@@ -262,7 +262,7 @@ describe('the update hook', () => {
         webhook: { url: bot.url },
         config: upgraded,
       });
-      expect([code, body.error]).toEqual([502, expect.not.stringContaining('s3cret')]);
+      expect([code, body.error]).toEqual([424, expect.not.stringContaining('s3cret')]);
       expect([await read(own), (await read(`/bots/${bot.id}`)).revision]).toEqual([{ whitelist: [ANA] }, 1]);
     },
   );

@@ -1,15 +1,10 @@
 import { execFile } from 'node:child_process';
-import { fileURLToPath, pathToFileURL } from 'node:url';
-import { createRequire } from 'node:module';
 import { expect } from 'vitest';
+import { ROOT, WITH_TSX } from '../../dev/examples.ts';
 import { spawnTethered } from '../../src/support/tether.ts';
 
-export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-const FROM_SOURCE = [
-  '--import',
-  pathToFileURL(createRequire(import.meta.url).resolve('tsx')).href,
-  `${ROOT}src/cli/main.ts`,
-];
+export { ROOT };
+const FROM_SOURCE = [...WITH_TSX, `${ROOT}src/cli/main.ts`];
 
 export function run(command, args, { input = '', ...options } = {}) {
   return new Promise((resolve) => {
@@ -24,15 +19,17 @@ export function botgate(args, cwd, env = {}) {
   return run(process.execPath, [...FROM_SOURCE, ...args], { cwd, env: { PATH: process.env.PATH, ...env } });
 }
 
-/** `botgate serve` as a process of its own. */
-export function serve(site, env = {}) {
-  const server = spawnTethered(process.execPath, [...FROM_SOURCE, 'serve'], {
+/** A command that goes on running. */
+export function spawnBotgate(site, args, env = {}) {
+  const server = spawnTethered(process.execPath, [...FROM_SOURCE, ...args], {
     cwd: site.installation.folder,
     env: { PATH: process.env.PATH, ...site.env, ...env },
   });
   site.cleanup.add(() => server.stop('SIGKILL'));
   return server;
 }
+
+export const serve = (site, env = {}) => spawnBotgate(site, ['serve'], env);
 
 export const isUp = (apiUrl) =>
   fetch(new URL('/readyz', apiUrl)).then(

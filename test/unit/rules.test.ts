@@ -242,7 +242,7 @@ describe('saving', () => {
     [{ content: '{{ "a" * 100000000 }}' }, {}, 'needs more than the limit of 64 MB'],
     [{}, { template: 'nope' }, 'rules.r.template: there is no template nope'],
     [{}, { rooms: ['#lobby:a'] }, 'rules.r.rooms[0]: must be a room ID'],
-    [{}, { matches: undefined }, 'rules.r.matches[0]: must be a pattern'],
+    [{}, { matches: undefined }, 'rules.r.matches: must be a pattern'],
     [{}, { variables: { v: '{{ 1 + }}' } }, 'rules.r.variables.v: is not a valid template: syntax error'],
     [
       { content: '{{ x | shout }}' },

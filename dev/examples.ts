@@ -1,0 +1,64 @@
+import { createRequire } from 'node:module';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { readManifests } from '../src/bots/files.ts';
+import { generateSecret } from '../src/bots/secrets.ts';
+import type { Cleanup } from '../src/support/cleanup.ts';
+import { freePort } from '../src/support/http.ts';
+import { asObject } from '../src/support/json.ts';
+import { spawnTethered } from '../src/support/tether.ts';
+import { callJson } from './demo/person.ts';
+import type { Installation } from './installation.ts';
+
+export const ROOT = fileURLToPath(new URL('..', import.meta.url));
+/** The arguments with which Node runs TypeScript, whatever the working directory. */
+export const WITH_TSX = ['--import', pathToFileURL(createRequire(import.meta.url).resolve('tsx')).href];
+
+const START_MS = 60_000;
+
+/** Runs a backend as its author would. Returns the line in which it says that it listens. */
+export async function startBackendProcess(
+  { apiUrl, adminToken }: Pick<Installation, 'apiUrl' | 'adminToken'>,
+  cleanup: Cleanup,
+  [command = '', ...args]: readonly string[],
+  env: NodeJS.ProcessEnv = {},
+): Promise<string> {
+  const gateway = { BOTGATE_PUBLIC_URL: new URL(apiUrl).origin, BOTGATE_ADMIN_TOKEN: adminToken };
+  const child = spawnTethered(command, args, {
+    cwd: ROOT,
+    env: { PATH: process.env.PATH, ...gateway, ...env },
+  });
+  cleanup.add(() => child.stop());
+  for (const deadline = Date.now() + START_MS; child.running && Date.now() < deadline; await sleep(50)) {
+    const line = /.* is listening.*\n/.exec(child.output)?.[0];
+    if (line) return line.trim();
+  }
+  throw new Error(`${args.at(-1)} did not start: ${child.output}`);
+}
+
+/** Starts the examples that need no Python, and returns their user IDs. */
+export async function startExamples(installation: Installation, cleanup: Cleanup): Promise<string[]> {
+  const start = (name: string, env?: NodeJS.ProcessEnv): Promise<string> =>
+    startBackendProcess(installation, cleanup, [process.execPath, ...WITH_TSX, `examples/${name}.ts`], env);
+  const env = { WEBHOOK_SECRET: generateSecret(), WEBHOOK_PORT: String(await freePort()) };
+  const [, ...lines] = await Promise.all([
+    start('echo', env),
+    ...['dice', 'kitchen', 'karma'].map((name) => start(name)),
+  ]);
+
+  const userIds = lines.map((line) => line.slice(line.lastIndexOf(' ') + 1));
+  for (const file of readManifests([`${ROOT}examples`], env)) {
+    const { webhook, ...manifest } = asObject(file.manifest);
+    const saved = await callJson(
+      'PUT',
+      `${installation.apiUrl}/bots/${String(manifest.id)}`,
+      installation.adminToken,
+      {
+        ...manifest,
+        webhook: webhook && { ...asObject(webhook), url: `http://127.0.0.1:${env.WEBHOOK_PORT}/` },
+      },
+    );
+    userIds.push(String(saved.user_id));
+  }
+  return userIds;
+}

@@ -1,0 +1,143 @@
+import { z } from 'zod';
+import { INVOCATION_STATUSES, WEBHOOK_TYPES } from '../model/invocation.ts';
+
+// What the API answers. The handlers, the command line and the console take their types from here.
+
+export const objectView = z.record(z.string(), z.unknown());
+export const timeView = z.iso.datetime();
+const text = z.string();
+const issues = z.array(z.object({ path: text, message: text }).meta({ id: 'Issue' }));
+
+export const errorView = z
+  .object({ errcode: text, error: text, issues: issues.optional() })
+  .meta({ id: 'Error' });
+
+export interface Page<Item> {
+  items: Item[];
+  next_cursor: string | null;
+}
+
+export function pageOf<Item>(item: z.ZodType<Item>): z.ZodType<Page<Item>> {
+  return z.object({ items: z.array(item), next_cursor: text.nullable() });
+}
+
+const storedBot = z.object({
+  id: text,
+  user_id: text,
+  revision: z.int(),
+  manifest: objectView.describe('As it was saved, without its secrets. It can be saved again.'),
+  created_at: timeView,
+  updated_at: timeView,
+});
+
+export const botView = storedBot
+  .extend({
+    room_count: z.int(),
+    health: z
+      .object({
+        status: z.enum(['ok', 'failing', 'idle', 'disabled']),
+        at: timeView.nullable(),
+        error: text.nullable(),
+      })
+      .describe('How the latest try at the backend went.'),
+  })
+  .meta({ id: 'Bot' });
+
+export const savedBotView = storedBot
+  .extend({
+    change: z.enum(['created', 'updated', 'unchanged']),
+    webhook_secret: text.optional().describe('Only if this save generated it.'),
+    warnings: issues,
+  })
+  .meta({ id: 'SavedBot' });
+
+export const pingView = z
+  .object({ ok: z.boolean(), status: z.int().nullable(), error: text.nullable(), duration_ms: z.int() })
+  .meta({ id: 'Ping' });
+
+export const roomView = z
+  .object({
+    room_id: text,
+    status: z.enum(['joining', 'joined', 'left']),
+    updated_at: timeView,
+    commands_published: z.boolean(),
+    commands_problem: text.nullable(),
+  })
+  .meta({ id: 'Room' });
+
+export const savedConfigView = z
+  .object({ config: objectView, revision: z.int(), warnings: issues })
+  .meta({ id: 'SavedConfig' });
+
+export const revisionView = z
+  .object({
+    revision: z.int(),
+    cause: z.enum(['edit', 'action', 'manifest', 'rollback']),
+    created_at: timeView,
+    config: objectView,
+  })
+  .meta({ id: 'ConfigRevision' });
+
+export const tokenView = z.object({ id: text, name: text, created_at: timeView }).meta({ id: 'Token' });
+
+export const placeFields = {
+  room_id: text,
+  sender: text.nullable(),
+  event_id: text.nullable(),
+  thread_id: text.nullable(),
+  reply_to: text.nullable(),
+};
+
+const callView = z.looseObject({
+  type: z.enum(WEBHOOK_TYPES),
+  bot_id: text,
+  command: text.optional(),
+  arguments: objectView.optional(),
+  listener: text.optional(),
+  status: z.enum(INVOCATION_STATUSES),
+  error: text.nullable(),
+});
+
+export const invocationView = callView
+  .extend({ id: text, ...placeFields, created_at: timeView, updated_at: timeView })
+  .meta({ id: 'Invocation', description: "It also has the fields that its type adds to a webhook's data." });
+
+const stepView = z.object({
+  at: timeView,
+  kind: text.optional(),
+  status: z.int().optional(),
+  duration_ms: z.int().optional(),
+  event_id: text.optional(),
+  warning: text.optional(),
+  error: text.optional(),
+});
+
+export const invocationDetailView = invocationView
+  .extend({ tries: z.array(stepView), sends: z.array(stepView) })
+  .meta({ id: 'InvocationDetail' });
+
+export const trialView = z
+  .object({
+    invocations: z.array(callView),
+    messages: z.array(z.object({ bot_id: text, type: text, content: objectView })),
+    reasons: z.array(text),
+  })
+  .meta({ id: 'Trial' });
+
+export const trafficView = z
+  .object({
+    bucket_s: z.int(),
+    buckets: z.array(z.object({ start: timeView, total: z.int(), failed: z.int() })),
+  })
+  .meta({ id: 'Traffic' });
+
+export type BotView = z.output<typeof botView>;
+export type SavedBotView = z.output<typeof savedBotView>;
+export type PingView = z.output<typeof pingView>;
+export type RoomView = z.output<typeof roomView>;
+export type SavedConfigView = z.output<typeof savedConfigView>;
+export type RevisionView = z.output<typeof revisionView>;
+export type InvocationView = z.output<typeof invocationView>;
+export type InvocationDetailView = z.output<typeof invocationDetailView>;
+export type TrialView = z.output<typeof trialView>;
+export type TrafficView = z.output<typeof trafficView>;
