@@ -5,7 +5,7 @@ import ts from 'typescript-eslint';
 // A folder of src may import only from the layers before its own.
 const layers = [
   ['support'],
-  ['model', 'patterns', 'config'],
+  ['model', 'patterns', 'config', 'sdk'],
   ['commands'],
   ['actions'],
   ['rules', 'store', 'matrix'],
@@ -13,7 +13,7 @@ const layers = [
   ['prompts'],
   ['routing', 'delivery'],
   ['admin'],
-  ['cli'],
+  ['cli', 'console'],
 ];
 
 const bridgeOnlyAsTypes = ['matrix-appservice-bridge', '@vector-im/matrix-bot-sdk'].map((name) => ({
@@ -47,7 +47,7 @@ export default defineConfig(
   { languageOptions: { globals: { process: 'readonly', console: 'readonly', URL: 'readonly' } } },
   { files: ['test/**/*.ts', '*.ts'], extends: [ts.configs.recommended] },
   {
-    files: ['{src,migrations,dev,examples}/**/*.ts'],
+    files: ['{src,migrations,dev,examples}/**/*.{ts,tsx}'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

@@ -10,3 +10,18 @@ export async function installPythonPackages(requirements: readonly string[], say
   });
   return dirname(python);
 }
+
+/** What the Python SDK needs to run, and to be checked. */
+export function installSdkTools(say: Say): Promise<string> {
+  return installPythonPackages(
+    [
+      'pyyaml==6.0.3',
+      'uvicorn==0.58.0',
+      'ruff==0.17.8',
+      'mypy==2.5.0',
+      'types-pyyaml==6.0.12.20261217',
+      'pytest==9.2.0',
+    ],
+    say,
+  );
+}

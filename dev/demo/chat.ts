@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { reactionIn, type RoomEvent } from '../../src/model/event.ts';
 import { MARKER } from '../../src/prompts/message.ts';
 import { asObject, asString } from '../../src/support/json.ts';
+import { explain } from '../../src/support/refusal.ts';
 import type { Person } from './person.ts';
 
 const SILENCE_MS = 4000;
@@ -62,7 +63,7 @@ export class Chat {
     });
     if (isTerminal) (this.terminal = lines.on('close', () => (this.terminal = undefined))).prompt();
     for await (const line of lines) {
-      if (line.trim() !== '') await (isTerminal ? this.person.say(line) : this.sayAndListen(line));
+      if (line.trim() !== '') await (isTerminal ? this.enter(line) : this.sayAndListen(line));
       this.terminal?.prompt();
     }
   }
@@ -71,10 +72,20 @@ export class Chat {
     return waitUntil(() => Date.now() - this.lastHeard > PAUSE_MS, 5 * SILENCE_MS);
   }
 
+  private async enter(line: string): Promise<void> {
+    const invited = /^\/invite\s+(\S+)/.exec(line)?.[1];
+    if (!invited) return this.person.say(line);
+    const outcome = await this.person.invite(invited).then(async () => {
+      const hasJoined = await waitUntil(() => this.members.has(invited), SILENCE_MS);
+      return `${invited} ${hasJoined ? 'has joined.' : 'has not joined. Has its manifest been applied?'}`;
+    }, explain);
+    console.log(outcome);
+  }
+
   private async sayAndListen(line: string): Promise<void> {
     console.log(`> ${line}`);
     const sentAt = Date.now();
-    await this.person.say(line);
+    await this.enter(line);
     await waitUntil(() => this.lastHeard >= sentAt, SILENCE_MS);
     await this.waitForPause();
   }

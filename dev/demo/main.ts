@@ -2,16 +2,12 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
 import { destination } from 'pino';
-import { createBackend } from '../../examples/backend.ts';
-import { readManifests } from '../../src/bots/files.ts';
-import { generateSecret } from '../../src/bots/secrets.ts';
 import { startGateway } from '../../src/gateway.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
-import { closeServer, listen } from '../../src/support/http.ts';
 import { asArray, asObject } from '../../src/support/json.ts';
 import { explain } from '../../src/support/refusal.ts';
+import { startExamples } from '../examples.ts';
 import { prepareInstallation, type Installation } from '../installation.ts';
 import { StubHomeserver } from '../stub/homeserver.ts';
 import { installSynapse, startSynapse, SYNAPSE_VERSION } from '../synapse.ts';
@@ -19,8 +15,17 @@ import { Chat, waitUntil } from './chat.ts';
 import { callJson, Person } from './person.ts';
 
 const SERVER_NAME = 'localhost';
-const EXAMPLES = fileURLToPath(new URL('../../examples/bots', import.meta.url));
-const SUGGESTIONS = ['!help', '!echo hi', '!roll 2 20', '!roll two', '!timer 3', '!brew', 'see OPS-7'];
+const SUGGESTIONS = [
+  '!help',
+  '!echo hi',
+  '!roll 20',
+  '!roll two',
+  '!timer 3',
+  '!brew',
+  '!pizza',
+  'tea++',
+  'see OPS-7',
+];
 const cleanup = new Cleanup();
 
 async function startHomeserver({ registration }: Installation): Promise<{ url: string; isReal: boolean }> {
@@ -36,24 +41,6 @@ async function startHomeserver({ registration }: Installation): Promise<{ url: s
     cleanup.add(() => stub.close());
     return { url: await stub.listen(), isReal: false };
   }
-}
-
-/** Starts the example backend, and creates its bots through the admin API. Returns their user IDs. */
-async function startBots({ apiUrl, adminToken }: Installation): Promise<string[]> {
-  const secret = generateSecret();
-  const backend = createBackend(secret);
-  const url = `http://127.0.0.1:${await listen(backend, '127.0.0.1', 0)}/`;
-  cleanup.add(() => closeServer(backend));
-  const manifests = readManifests([EXAMPLES], { WEBHOOK_SECRET: secret }).map(({ manifest }) =>
-    asObject(manifest),
-  );
-  const saves = manifests.map(({ webhook, ...manifest }) =>
-    callJson('PUT', `${apiUrl}/bots/${String(manifest.id)}`, adminToken, {
-      ...manifest,
-      webhook: webhook && { ...asObject(webhook), url },
-    }),
-  );
-  return (await Promise.all(saves)).map((bot) => String(bot.user_id));
 }
 
 async function isAnswerDue({ apiUrl, adminToken }: Installation): Promise<boolean> {
@@ -75,7 +62,7 @@ async function demo(): Promise<void> {
   const env = { ...installation.env, BOTGATE_HOMESERVER_URL: homeserver.url };
   const gateway = await startGateway(env, destination(logFile));
   cleanup.add(() => gateway.stop());
-  const bots = await startBots(installation);
+  const bots = await startExamples(installation, cleanup);
 
   const person = new Person(homeserver.url);
   const password = randomBytes(9).toString('base64url');
@@ -89,13 +76,17 @@ async function demo(): Promise<void> {
     throw new Error('The bots did not join.');
   await chat.waitForPause();
 
+  const { origin } = new URL(installation.apiUrl);
   const login = `Any Matrix client can log in: homeserver ${homeserver.url}, user ${person.userId}, password ${password}`;
   console.log(`
 You are in a room on ${homeserver.isReal ? `Synapse ${SYNAPSE_VERSION}` : 'the STUB HOMESERVER'} with ${bots.join(', ')}.
-${homeserver.isReal ? `${login}\n` : ''}Admin API: curl -H 'Authorization: Bearer ${installation.adminToken}' ${installation.apiUrl}/invocations
+${homeserver.isReal ? `${login}\n` : ''}Console: ${origin}/console/ (sign in with the token below)
+For a bot of your own, in another terminal:
+  export BOTGATE_PUBLIC_URL=${origin} BOTGATE_ADMIN_TOKEN=${installation.adminToken}
 Log: ${logFile}
 
-Try:  ${SUGGESTIONS.join('   ')}      Ctrl-D quits.
+Try:  ${SUGGESTIONS.join('   ')}
+/invite @bot_name:${SERVER_NAME} brings in another bot, and Ctrl-D quits.
 `);
   await chat.run();
   if (process.stdin.isTTY) return;

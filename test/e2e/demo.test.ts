@@ -25,7 +25,7 @@ test(
     const { code, stdout } = await demo('!echo hi\n!brew\n2\noat milk\nyes\n', () => ({}), context);
     expect(stdout).toContain(`You are in a room on Synapse ${SYNAPSE_VERSION}`);
     expect(stdout).toContain('> !echo hi\nEcho: hi\n');
-    expect(stdout).toContain('Helper: Your coffee with oat milk is ready.');
+    expect(stdout).toContain('Kitchen: Your coffee with oat milk is ready.');
     expect(code).toBe(0);
     await expect(fetch(/homeserver (http\S+),/.exec(stdout)[1])).rejects.toThrow();
   },

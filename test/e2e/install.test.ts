@@ -44,6 +44,37 @@ const SOURCES = {
   },
 };
 
+const TYPED = `import { Bot } from 'matrix-botgate/sdk';
+import { Tester } from 'matrix-botgate/sdk/testing';
+const bot = new Bot({ id: 'x' });
+const declared = [{ name: 'n', type: 'integer' }, { name: 'e', type: 'enum', enum: ['a', 'b'], required: false }] as const;
+bot
+  .command({ name: 'c', arguments: declared }, ({ n, e }) => {
+    // @ts-expect-error A number is no text.
+    n.toUpperCase();
+    // @ts-expect-error It may be absent.
+    e.length;
+    // @ts-expect-error It is not one of the options.
+    return e === 'c' ? n.toFixed() : undefined;
+  })
+  .subcommand({ name: 's', arguments: [{ name: 'r', type: 'room_id', variadic: true }] }, ({ n, r }) => r[n]?.id);
+console.log((await new Tester(bot).command('c s', { n: 0, r: [{ id: '!r' }] })).texts[0]);
+`;
+
+/** The installed SDK gives handlers their types, and runs with no package beside it. */
+async function checkSdk(home, alone) {
+  writeFileSync(`${home}/typed.mts`, TYPED);
+  const options = `--strict --module nodenext --target es2023 --typeRoots ${ROOT}node_modules/@types --types node`;
+  await succeed(home, `${ROOT}node_modules/.bin/tsc`, [...options.split(' '), 'typed.mts']);
+  expect(await succeed(home, process.execPath, ['typed.mjs'])).toBe('!r\n');
+  for (const folder of ['sdk', 'support'])
+    cpSync(`${home}/node_modules/matrix-botgate/dist/src/${folder}`, `${alone}/${folder}`, {
+      recursive: true,
+    });
+  writeFileSync(`${alone}/package.json`, '{"type": "module"}');
+  await succeed(alone, process.execPath, ['sdk/index.js']);
+}
+
 test.for(Object.keys(SOURCES))(
   'installed from %s, init and serve run the round trip',
   { timeout: 600_000 },
@@ -52,6 +83,8 @@ test.for(Object.keys(SOURCES))(
     context.onTestFinished(() => cleanup.run());
     const home = scratchFolder(cleanup);
     const botgate = await SOURCES[source](await snapshot(scratchFolder(cleanup)), home);
+
+    if (source === 'a git URL') await checkSdk(home, scratchFolder(cleanup));
 
     const [synapsePort, port, apiPort] = await Promise.all([freePort(), freePort(), freePort()]);
     const ports = { BOTGATE_PORT: String(port), BOTGATE_API_PORT: String(apiPort) };
@@ -67,6 +100,8 @@ test.for(Object.keys(SOURCES))(
     });
     cleanup.add(() => server.stop());
     await expect.poll(async () => (await isUp(`http://127.0.0.1:${apiPort}`)) || server.output).toBe(true);
+
+    expect(await (await fetch(`http://127.0.0.1:${apiPort}/`)).text()).toContain('<title>Botgate</title>');
 
     const backend = (await startBackend(cleanup)).add('echo', echo);
     writeFileSync(

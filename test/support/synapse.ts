@@ -1,6 +1,6 @@
 import { ClientEvent, createClient } from 'matrix-js-sdk';
 import { logger } from 'matrix-js-sdk/lib/logger.js';
-import { afterAll, beforeAll, expect, inject } from 'vitest';
+import { afterAll, beforeAll, expect, inject, vi } from 'vitest';
 import { startSynapse, startSynapseContainer } from '../../dev/synapse.ts';
 import { SERVER, Site } from './site.ts';
 
@@ -63,7 +63,7 @@ export async function signUp(baseUrl, username, cleanup) {
       ask: (body, content?) => after(() => post(body, content)),
       async invite(userId) {
         await client.invite(id, userId);
-        await expect.poll(() => membership(userId)).toBe('join');
+        await vi.waitUntil(() => membership(userId) === 'join', 40_000);
       },
     };
   };

@@ -1,0 +1,102 @@
+import { asObject, type JsonObject } from '../support/json.ts';
+import { explain } from '../support/refusal.ts';
+import { Context, replyWith, type Action, type Outlet, type Reply } from './context.ts';
+import type { Handlers } from './handlers.ts';
+
+/** Throw this to have the gateway try again, for up to two minutes. Any other error fails the invocation at once. */
+export class RetryLater extends Error {}
+
+export interface Answer {
+  readonly status: number;
+  readonly body?: unknown;
+}
+
+/** What surrounds a handler: a gateway and a log, or a test. */
+export interface Surroundings {
+  readonly sendLate: (data: JsonObject, action: Action, key: string) => Promise<unknown>;
+  /** Gets the work that goes on after the answer. */
+  readonly background: (work: Promise<void>) => void;
+  readonly onError: (error: unknown) => void;
+}
+
+/** Holds actions for the answer. Once any work is deferred, all of them take the callback, so that they keep their order. */
+class Conversation implements Outlet {
+  private readonly actions: Action[] = [];
+  private readonly deferred: (() => Promise<void>)[] = [];
+  private sending: Promise<unknown> = Promise.resolve();
+  private isAnswered = false;
+
+  constructor(
+    private readonly data: JsonObject,
+    private readonly surroundings: Surroundings,
+  ) {}
+
+  act(action: Action): void {
+    const index = this.actions.push(action) - 1;
+    if (!this.isAnswered) return;
+    const sent = this.sending.then(() => this.send(action, index));
+    this.sending = sent.catch(() => undefined);
+    this.surroundings.background(sent);
+  }
+
+  defer(work: () => Promise<void>): void {
+    if (this.isAnswered) this.surroundings.background(work());
+    else this.deferred.push(work);
+  }
+
+  async answer(): Promise<Answer> {
+    const { actions, deferred } = this;
+    if (deferred.length > 0) {
+      try {
+        for (const [index, action] of actions.entries()) await this.send(action, index);
+      } catch (error) {
+        throw new RetryLater(explain(error));
+      }
+    }
+    this.isAnswered = true;
+    for (const work of deferred) this.defer(work);
+    if (deferred.length > 0) return { status: 202 };
+    return actions.length > 0 ? { status: 200, body: { actions: [...actions] } } : { status: 204 };
+  }
+
+  /** The key repeats if the invocation comes twice, so the room still sees each action once. */
+  private async send(action: Action, index: number): Promise<void> {
+    await this.surroundings.sendLate(this.data, action, `sdk-${index}`);
+  }
+}
+
+function nameIn(type: string, data: JsonObject): string {
+  if (type === 'command.suggest') return `${String(data.command)} ${String(data.argument)}`;
+  const name = data.command ?? data.listener ?? asObject(data.state).question;
+  return typeof name === 'string' ? name : '';
+}
+
+const NEEDING_A_HANDLER = ['command.invoked', 'listener.matched', 'prompt.answered', 'config.update'];
+
+/** Runs the handler for a webhook whose signature has been checked. */
+export async function dispatch(
+  handlers: Handlers,
+  payload: unknown,
+  surroundings: Surroundings,
+): Promise<Answer> {
+  const [type, data] = [String(asObject(payload).type), asObject(asObject(payload).data)];
+  const name = nameIn(type, data);
+  const handler = handlers.find(type, name);
+  if (!handler) {
+    if (!NEEDING_A_HANDLER.includes(type)) return { status: 204 };
+    return { status: 422, body: { error: `This backend has no handler for ${type} "${name}".` } };
+  }
+  try {
+    const conversation = new Conversation(data, surroundings);
+    const context = new Context<never>(data, conversation);
+    const result = await handler(context);
+    if (type === 'config.update') return { status: 200, body: { config: result } };
+    if (type === 'command.suggest')
+      return { status: 200, body: Array.isArray(result) ? { suggested: result } : result };
+    await replyWith(context, result as Reply);
+    return await conversation.answer();
+  } catch (error) {
+    surroundings.onError(error);
+    return { status: error instanceof RetryLater ? 503 : 422, body: { error: explain(error) } };
+  }
+}

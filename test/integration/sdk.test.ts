@@ -1,0 +1,117 @@
+import { createServer } from 'node:http';
+import { Ajv2020 } from 'ajv/dist/2020.js';
+import express from 'express';
+import { Webhook } from 'standardwebhooks';
+import { expect, test, vi } from 'vitest';
+import { Bot, RetryLater } from '../../src/sdk/index.ts';
+import { closeServer, listen } from '../../src/support/http.ts';
+import { status } from '../support/backend.ts';
+import { VECTORS, vectorBot } from '../support/vectors.ts';
+import { useWorld } from '../support/world.ts';
+
+const world = useWorld();
+const gatewayEnv = () => ({
+  BOTGATE_PUBLIC_URL: new URL(world.installation.apiUrl).origin,
+  BOTGATE_ADMIN_TOKEN: world.installation.adminToken,
+});
+
+async function serve(handler) {
+  const server = createServer(handler);
+  world.cleanup.add(() => closeServer(server, 0));
+  return `http://127.0.0.1:${await listen(server, '127.0.0.1', 0)}/`;
+}
+
+test("the gateway sends the vectors' webhooks as its OpenAPI document describes them, and takes their answers", async () => {
+  const document = (await world.api('GET', '/openapi.json')).body;
+  const ajv = new Ajv2020({ strict: false, validateFormats: false });
+  const faultsIn = (value, { content }) => {
+    const check = ajv.compile({ ...content['application/json'].schema, components: document.components });
+    return check(value) ? [] : check.errors;
+  };
+  let current;
+  const answerOf = ({ body, actions }) => body ?? { actions };
+  const { bot, room } = await world.scene({ ...VECTORS.manifest, id: 'plain', webhook: undefined }, () =>
+    current.status === 200 ? answerOf(current) : status(current.status),
+  );
+  for (current of VECTORS.exchanges) {
+    if (current.typed) await room.ask(current.typed);
+    else if (current.type === 'ping') await world.api('POST', '/bots/plain/ping');
+    else
+      expect((await world.api('PUT', '/bots/plain/config', current.data.source)).body).toMatchObject(
+        current.body,
+      );
+    expect(bot.calls.at(-1)).toMatchObject({ type: current.type, ...current.data });
+    const { requestBody, responses } = document.webhooks[current.type].post;
+    expect(faultsIn(JSON.parse(bot.requests.at(-1).raw), requestBody)).toEqual([]);
+    if (current.status === 200) expect(faultsIn(answerOf(current), responses[200])).toEqual([]);
+  }
+  expect((await bot.invocations()).filter(({ error }) => error)).toEqual([]);
+  expect(new Set(bot.calls.map(({ type }) => type))).toEqual(new Set(Object.keys(document.webhooks)));
+});
+
+test('a started bot applies its own manifest, and its late actions keep their order', async () => {
+  const server = await vectorBot(gatewayEnv()).start();
+  world.cleanup.add(() => closeServer(server, 0));
+  const room = await world.roomWith({ userId: (await world.api('GET', '/bots/vectors')).body.user_id });
+  expect(await room.ask('!math 2 plus 3')).toEqual(['5']);
+  room.post('!slow');
+  await expect
+    .poll(() => room.fromBots().map(({ content }) => content.body ?? content['m.relates_to'].key))
+    .toEqual(['5', 'Working', '* Done', '✅']);
+});
+
+const MOUNTS = {
+  express: (bot) => express().post('/', bot.node),
+  'express.raw': (bot) => express().use(express.raw({ type: '*/*' }), bot.node),
+  'a Fetch-style server': (bot) => async (incoming, outgoing) => {
+    const { method, headers } = incoming;
+    const response = await bot.fetch(
+      new Request('http://bot/', { method, headers, body: incoming, duplex: 'half' }),
+    );
+    outgoing.writeHead(response.status).end(await response.text());
+  },
+};
+
+test.for(Object.keys(MOUNTS))('it mounts on %s, and answers only what is signed', async (name) => {
+  const bot = new Bot({ id: `mounted${++world.botCount}` }, gatewayEnv());
+  bot.command({ name: 'hi' }, () => 'Grüße');
+  const url = await serve(MOUNTS[name](bot));
+  const room = await world.roomWith({ userId: await bot.apply(url) });
+  expect(await room.ask('!hi')).toEqual(['Grüße']);
+  expect((await fetch(url, { method: 'POST', body: '{}' })).status).toBe(401);
+});
+
+test('each failure has its status and its cause', async ({ onTestFinished }) => {
+  const logged = vi.spyOn(console, 'error').mockImplementation(() => {});
+  onTestFinished(() => logged.mockRestore());
+  const bot = new Bot({ id: 'failing' }, { WEBHOOK_SECRET: VECTORS.secret });
+  bot.command({ name: 'busy' }, () => Promise.reject(new RetryLater('busy')));
+  bot.command({ name: 'broken' }, () => Promise.reject(new Error('broken')));
+  const post = async (url, command) => {
+    const body = JSON.stringify({ type: 'command.invoked', data: { command } });
+    const now = new Date();
+    const headers = {
+      'content-type': 'application/json',
+      'webhook-id': 'x',
+      'webhook-timestamp': String(Math.floor(now.getTime() / 1000)),
+      'webhook-signature': new Webhook(VECTORS.secret).sign('x', now, body),
+    };
+    const response = await fetch(url, { method: 'POST', headers, body });
+    return `${response.status} ${(await response.json()).error}`;
+  };
+  const url = await serve(bot.node);
+  expect(await post(url, 'busy')).toBe('503 busy');
+  expect(await post(url, 'broken')).toBe('422 broken');
+  expect(await post(url, 'x'.repeat(5_000_000))).toMatch(/^413 /);
+  expect(await post(await serve(express().use(express.json(), bot.node)), 'busy')).toMatch(
+    /before express.json/,
+  );
+  expect(logged).toHaveBeenCalledTimes(2);
+});
+
+test('a manifest that the gateway refuses stops the start, with the place of the fault', async () => {
+  const bot = new Bot({ id: 'wrong' }, gatewayEnv());
+  bot.command({ name: 'two words' }, () => {});
+  await expect(bot.start()).rejects.toThrow(/commands\[0\]\.name: must be one word/);
+  await expect(new Bot({ id: 'x' }, {}).start()).rejects.toThrow('WEBHOOK_SECRET');
+});
