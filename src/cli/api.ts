@@ -1,7 +1,10 @@
 import { request } from 'undici';
+import type { Page } from '../admin/views.ts';
 import { localUrl, readSetting } from '../settings.ts';
-import { asArray, asObject, asString, parseJson, type JsonObject } from '../support/json.ts';
-import { explain, Refusal, type Issue } from '../support/refusal.ts';
+import { parseJson, type JsonObject } from '../support/json.ts';
+import { explain, Refusal } from '../support/refusal.ts';
+
+type Query = Readonly<Record<string, string | undefined>>;
 
 /** The admin API of the gateway that the settings describe. */
 export class Api {
@@ -15,21 +18,28 @@ export class Api {
   }
 
   /** Takes and gives JSON. A file's bytes are sent as they are, for the gateway to decode. */
-  async call(method: string, path: string, body?: unknown): Promise<JsonObject> {
-    return asObject(parseJson((await this.text(method, path, 'application/json', body)) || '{}'));
+  async call<View = JsonObject>(method: string, path: string, body?: unknown): Promise<View> {
+    return parseJson((await this.text(method, path, 'application/json', body)) || '{}') as View;
   }
 
-  /** Every item of a list, a page at a time. */
-  async list(path: string): Promise<JsonObject[]> {
-    const all: JsonObject[] = [];
-    for (let cursor: string | undefined = ''; cursor !== undefined;) {
-      const page = await this.call(
-        'GET',
-        `${path}?limit=500${cursor && `&cursor=${encodeURIComponent(cursor)}`}`,
-      );
-      all.push(...asArray(page.items).map(asObject));
-      cursor = asString(page.next_cursor);
-    }
+  get<View>(path: string, query: Query): Promise<View> {
+    const given = Object.entries(query).filter((entry): entry is [string, string] => entry[1] !== undefined);
+    return this.call('GET', `${path}?${new URLSearchParams(given).toString()}`);
+  }
+
+  /** The items of a list, fetched a page at a time. */
+  async *each<Item>(path: string, query: Query = {}): AsyncGenerator<Item> {
+    let cursor: string | undefined;
+    do {
+      const page: Page<Item> = await this.get(path, { ...query, cursor });
+      yield* page.items;
+      cursor = page.next_cursor ?? undefined;
+    } while (cursor !== undefined);
+  }
+
+  async list<Item>(path: string): Promise<Item[]> {
+    const all: Item[] = [];
+    for await (const item of this.each<Item>(path)) all.push(item);
     return all;
   }
 
@@ -37,7 +47,7 @@ export class Api {
   async text(method: string, path: string, accept: string, body?: unknown): Promise<string> {
     const isFile = body instanceof Uint8Array;
     let status: number;
-    let answer: JsonObject;
+    let answer: unknown;
     try {
       const response = await request(`${this.url}/api/v1${path}`, {
         method,
@@ -51,7 +61,7 @@ export class Api {
       const text = await response.body.text();
       status = response.statusCode;
       if (status < 300) return text;
-      answer = asObject(parseJson(text));
+      answer = parseJson(text);
     } catch (error) {
       throw new Error(
         `No gateway answers at ${this.url} (${explain(error)}). Is \`botgate serve\` running?`,
@@ -59,12 +69,6 @@ export class Api {
       );
     }
     if (status === 401) throw new Error(`BOTGATE_ADMIN_TOKEN: the gateway at ${this.url} does not accept it`);
-    const message = asString(answer.error) ?? `The gateway answered ${status}.`;
-    throw new Refusal(status, String(answer.errcode), message, asArray(answer.issues) as Issue[]);
+    throw Refusal.fromResponse(status, answer);
   }
-}
-
-export function printWarnings(warnings: unknown): void {
-  for (const { path, message } of asArray(warnings) as Issue[])
-    console.error(`  Warning: ${path && `${path}: `}${message}`);
 }

@@ -1,10 +1,12 @@
 import { readFileSync } from 'node:fs';
+import type { RevisionView } from '../admin/views.ts';
 import { reading } from '../bots/files.ts';
-import { asArray, asObject, type JsonObject } from '../support/json.ts';
+import type { JsonObject } from '../support/json.ts';
 import { PATH, PATH_RULE, splitPath } from '../support/paths.ts';
 import { Refusal } from '../support/refusal.ts';
 import { parseYaml } from '../support/yaml.ts';
-import { Api, printWarnings } from './api.ts';
+import { Api } from './api.ts';
+import { print, printWarnings, table } from './output.ts';
 
 export interface ConfigOptions {
   readonly room?: string;
@@ -64,11 +66,14 @@ export class ConfigCommands {
   }
 
   async history(): Promise<void> {
-    const { items } = await this.api.call('GET', `${this.path}/history`);
-    if (this.options.json) return console.log(JSON.stringify(items, null, 2));
-    for (const { revision, created_at, cause, config } of asArray(items).map(asObject)) {
-      console.log([revision, created_at, String(cause).padEnd(8), JSON.stringify(config)].join('  '));
-    }
+    const items = await this.api.list<RevisionView>(`${this.path}/history`);
+    const rows = items.map((item) => [
+      item.revision,
+      item.created_at,
+      item.cause,
+      JSON.stringify(item.config),
+    ]);
+    print(this.options, items, () => table([['REVISION', 'TIME', 'CAUSE', 'CONFIG'], ...rows]));
   }
 
   async rollback(revision: string): Promise<void> {
@@ -76,11 +81,7 @@ export class ConfigCommands {
   }
 
   private report(answer: JsonObject): void {
-    console.log(
-      this.options.json
-        ? JSON.stringify(answer, null, 2)
-        : `${this.bot}: the config is at revision ${String(answer.revision)}`,
-    );
+    print(this.options, answer, () => `${this.bot}: the config is at revision ${String(answer.revision)}`);
     printWarnings(answer.warnings);
   }
 }

@@ -1,15 +1,16 @@
 import pLimit from 'p-limit';
+import type { BotView, PingView, RoomView } from '../admin/views.ts';
 import { cureFor, Homeserver } from '../matrix/homeserver.ts';
 import { loadRegistration, type Registration } from '../matrix/registration.ts';
 import { HomeserverError } from '../matrix/transport.ts';
 import { readSettings, type Settings } from '../settings.ts';
 import { Database } from '../store/database.ts';
 import { inspectDatabase } from '../store/migrate.ts';
-import { asObject, asString, type JsonObject } from '../support/json.ts';
 import { createLogger } from '../support/log.ts';
 import { explain, Refusal } from '../support/refusal.ts';
 import { Keyring } from '../support/secrets.ts';
 import { Api } from './api.ts';
+import { print, type OutputOptions } from './output.ts';
 
 interface Finding {
   readonly check: string;
@@ -76,7 +77,7 @@ async function checkHomeserver(url: string, registration: Registration): Promise
   return [ok(outward, `${url} knows the appservice as ${String(userId)}`), back];
 }
 
-function backendCure({ status, error }: JsonObject): string {
+function backendCure({ status, error }: PingView): string {
   if (String(error).includes('BOTGATE_WEBHOOK_ALLOW')) return 'change that setting, and restart the gateway';
   if (status === null) return 'check that the backend runs, and that the gateway can reach webhook.url';
   if ([400, 401, 403].includes(Number(status)))
@@ -86,24 +87,24 @@ function backendCure({ status, error }: JsonObject): string {
     : "read the backend's log; it should answer a ping with any 2xx";
 }
 
-async function checkBot(api: Api, { id, manifest }: JsonObject): Promise<Finding[]> {
-  const { enabled, webhook } = asObject(manifest);
+async function checkBot(api: Api, { id, manifest }: BotView): Promise<Finding[]> {
+  const { enabled, webhook } = manifest;
   if (enabled === false) return [];
-  const [check, path] = [`bot ${String(id)}`, `/bots/${String(id)}`];
-  const ping = webhook ? await api.call('POST', `${path}/ping`) : undefined;
-  const rooms = await api.list(`${path}/rooms`);
+  const [check, path] = [`bot ${id}`, `/bots/${id}`];
+  const ping = webhook ? await api.call<PingView>('POST', `${path}/ping`) : undefined;
+  const rooms = await api.list<RoomView>(`${path}/rooms`);
   const warning = (detail: string, cure: string): Finding => ({ check, status: 'warning', detail, cure });
   const unpublished = rooms.filter((room) => room.commands_problem !== null);
   return [
     !ping || ping.ok
-      ? ok(check, ping ? `its backend answers in ${String(ping.duration_ms)} ms` : 'it needs no backend')
-      : fault(check, asString(ping.error) ?? '', backendCure(ping)),
+      ? ok(check, ping ? `its backend answers in ${ping.duration_ms} ms` : 'it needs no backend')
+      : fault(check, ping.error ?? '', backendCure(ping)),
     ...(rooms.length === 0 ? [warning('it is in no room', 'invite it to one')] : []),
     ...unpublished
       .slice(0, 1)
       .map((room) =>
         warning(
-          `its commands are not all published in ${unpublished.length} of ${rooms.length} rooms. In ${String(room.room_id)}: ${String(room.commands_problem)}`,
+          `its commands are not all published in ${unpublished.length} of ${rooms.length} rooms. In ${room.room_id}: ${String(room.commands_problem)}`,
           'if clients should offer its commands there, give it that power level',
         ),
       ),
@@ -111,9 +112,9 @@ async function checkBot(api: Api, { id, manifest }: JsonObject): Promise<Finding
 }
 
 async function checkGateway(api: Api): Promise<Finding[]> {
-  let bots: JsonObject[];
+  let bots: BotView[];
   try {
-    bots = await api.list('/bots');
+    bots = await api.list<BotView>('/bots');
   } catch (error) {
     const cure =
       error instanceof Refusal
@@ -154,12 +155,12 @@ async function examine(env: NodeJS.ProcessEnv): Promise<Finding[]> {
 }
 
 /** A fault makes the exit code 1. A warning does not. */
-export async function doctor(options: { readonly json?: boolean }, env: NodeJS.ProcessEnv): Promise<void> {
+export async function doctor(options: OutputOptions, env: NodeJS.ProcessEnv): Promise<void> {
   const findings = await examine(env);
   const lines = findings.map(
     ({ check, status, detail, cure }) =>
       `${status.padEnd(8)}${check}: ${detail}${cure ? `\n        Cure: ${cure}` : ''}`,
   );
-  console.log(options.json ? JSON.stringify(findings, null, 2) : lines.join('\n'));
+  print(options, findings, () => lines.join('\n'));
   if (findings.some(({ status }) => status === 'fault')) process.exitCode = 1;
 }

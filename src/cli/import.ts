@@ -8,7 +8,7 @@ import { reactSchema } from '../rules/schema.ts';
 import { Refusal, type Issue } from '../support/refusal.ts';
 import { collect, validate, withReport } from '../support/validate.ts';
 import { decodeText, documentValue, parseYamlDocuments } from '../support/yaml.ts';
-import { printWarnings } from './api.ts';
+import { printWarnings } from './output.ts';
 
 const WHAT = 'The reactbot config';
 

@@ -2,11 +2,15 @@
 import { Command } from 'commander';
 import { readEnvironment } from '../settings.ts';
 import { explain } from '../support/refusal.ts';
+import { Api } from './api.ts';
+import type { ApplyOptions } from './apply.ts';
+import * as bots from './bots.ts';
 import type { ConfigCommands } from './config.ts';
 import type { InitOptions } from './init.ts';
-import type { TryOptions } from './try.ts';
+import { getInvocation, listInvocations, replayInvocation } from './invocations.ts';
+import { tryMessage } from './try.ts';
 
-// Each command is loaded when it runs, so the small ones do not wait for the server's dependencies.
+// The large commands are loaded when they run, so the small ones do not wait for the server's dependencies.
 const program = new Command('botgate').description('Runs many Matrix bots behind one appservice.');
 
 program
@@ -26,20 +30,57 @@ program
   .command('apply')
   .description('create or update bots on the running gateway')
   .argument('<paths...>', 'manifest files, or folders of them')
-  .action(async (paths: string[]) => (await import('./apply.ts')).apply(paths, readEnvironment()));
+  .option('--dry-run', 'check them and show what would change')
+  .option('--json', 'print JSON')
+  .action(async (paths: string[], options: ApplyOptions) =>
+    (await import('./apply.ts')).apply(paths, options, readEnvironment()),
+  );
 
-program
-  .command('try')
-  .description('show what a message would do, and send nothing')
-  .argument('<bot>')
-  .argument('<text>')
+/** A command that talks to the running gateway. A group with none of its commands named lists. */
+function apiCommand(
+  parent: Command,
+  usage: string,
+  description: string,
+  run: (api: Api, options: object, first: string, second: string) => Promise<void>,
+): Command {
+  return parent
+    .command(usage, { isDefault: usage === 'list' })
+    .description(description)
+    .option('--json', 'print JSON')
+    .action(function (this: Command) {
+      const [first = '', second = ''] = this.args;
+      return run(new Api(readEnvironment()), this.opts(), first, second);
+    });
+}
+
+const botGroup = program.command('bots').description('list, show and delete bots');
+apiCommand(botGroup, 'list', 'list the bots with their health', bots.listBots);
+apiCommand(botGroup, 'get <bot>', 'print the manifest, ready to be applied again', bots.getBot);
+apiCommand(botGroup, 'delete <bot>', 'delete the bot and its config', bots.deleteBot);
+apiCommand(botGroup, 'rooms <bot>', "list the bot's rooms", bots.listRooms);
+apiCommand(botGroup, 'join <bot> <room>', 'join a room by its ID or alias', bots.joinRoom);
+apiCommand(botGroup, 'leave <bot> <room>', 'leave a room', bots.leaveRoom);
+apiCommand(
+  botGroup,
+  'rotate-secret <bot>',
+  'print a new webhook secret; the old one also signs for a day',
+  bots.rotateSecret,
+);
+
+const invocations = program.command('invocations').description('see what ran, and why it failed');
+apiCommand(invocations, 'list', 'list the latest invocations', listInvocations)
+  .option('--bot <id>', 'only those of one bot')
+  .option('--room <id>', 'only those in one room')
+  .option('--status <status>', 'only those with one status, such as failed')
+  .option('--limit <count>', 'how many, up to 500', '20')
+  .option('-f, --follow', 'go on printing new ones; with --json, one object a line');
+apiCommand(invocations, 'get <id>', 'show each try and each send', getInvocation);
+apiCommand(invocations, 'replay <id>', 'run a failed or expired invocation again', replayInvocation);
+
+apiCommand(program, 'try <bot> <text>', 'show what a message would do, and send nothing', tryMessage)
   .option('--sender <user>', 'who sends it')
   .option('--room <id>', "one of the bot's rooms, with its other bots and power levels")
-  .option('--power <level>', "the sender's power level")
-  .option('--json', "print the API's answer")
-  .action(async (bot: string, text: string, options: TryOptions) =>
-    (await import('./try.ts')).tryMessage(bot, text, options, readEnvironment()),
-  );
+  .option('--power <level>', "the sender's power level");
 
 program
   .command('doctor')
@@ -98,6 +139,9 @@ program
   .action(async (file: string, options: { id?: string }) =>
     (await import('./import.ts')).importReactbot(file, options),
   );
+
+// A reader such as `head` may leave early.
+process.stdout.on('error', () => process.exit());
 
 try {
   await program.parseAsync();

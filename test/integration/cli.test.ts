@@ -63,7 +63,9 @@ test('config reads, changes and rolls back, and takes a file as editors save it'
   await config('set', 'api.[m.room]', '@ana:a');
   expect((await config('get')).stdout).toBe('# Who may\nusers:\n  - "@é:a"\napi: { m.room: "@ana:a" }\n');
   await config('rollback', '1');
-  expect((await config('history')).stdout).toMatch(/^3 .* rollback {2}\{"users":\["@é:a"\]\}\n2 /);
+  expect((await config('history')).stdout).toMatch(
+    /^REVISION.*\n3 .* rollback {2}\{"users":\["@é:a"\]\}\n2 /,
+  );
 });
 
 test('import turns a reactbot config into a manifest that applies, with its comments and its order', async () => {

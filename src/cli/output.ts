@@ -1,0 +1,41 @@
+import { stringify } from 'yaml';
+import { asArray } from '../support/json.ts';
+import type { Issue } from '../support/refusal.ts';
+
+export interface OutputOptions {
+  readonly json?: boolean;
+}
+
+/** Text from rooms and backends must not drive the terminal, nor pass for another line. */
+export function oneLine(text: string): string {
+  return text.replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]+/gu, ' ');
+}
+
+export function table(rows: readonly (readonly (string | number | null)[])[]): string {
+  const cells = rows.map((row) => row.map((cell) => oneLine(String(cell ?? ''))));
+  const widths = (cells[0] ?? []).map((_, i) =>
+    cells.reduce((most, row) => Math.max(most, row[i]?.length ?? 0), 0),
+  );
+  return cells
+    .map((row) =>
+      row
+        .map((cell, i) => cell.padEnd(widths[i] ?? 0))
+        .join('  ')
+        .trimEnd(),
+    )
+    .join('\n');
+}
+
+/** Prints `value` for a script, or its description for a person. */
+export function print({ json }: OutputOptions, value: unknown, describe: () => string): void {
+  console.log(json ? JSON.stringify(value, null, 2) : describe());
+}
+
+export function printWarnings(warnings: unknown): void {
+  for (const { path, message } of asArray(warnings) as Issue[])
+    console.error(`  Warning: ${path && `${path}: `}${message}`);
+}
+
+export function manifestText(manifest: unknown): string {
+  return stringify(manifest, { lineWidth: 0 });
+}
