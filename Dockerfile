@@ -3,7 +3,7 @@ WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts
 COPY tsconfig.json tsconfig.build.json ./
-COPY dev/build.js dev/install.js dev/
+COPY dev/build.js dev/build-console.js dev/install.js dev/
 COPY migrations migrations
 COPY src src
 RUN npm run build

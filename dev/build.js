@@ -8,3 +8,4 @@ if (!existsSync(compiler)) await import('./install.js');
 rmSync('dist', { recursive: true, force: true });
 execFileSync(process.execPath, [compiler, '--project', 'tsconfig.build.json'], { stdio: 'inherit' });
 chmodSync('dist/src/cli/main.js', 0o755);
+await import('./build-console.js');

@@ -82,7 +82,7 @@ autoscaling:
   maxReplicas: 4
   targetCPUUtilizationPercentage: 70
 
-# Exposes /api/v1. It never exposes /metrics.
+# Exposes /api/v1 and /console. It never exposes /metrics.
 ingress:
   enabled: false
   host: ''

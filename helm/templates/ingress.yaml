@@ -18,7 +18,7 @@ spec:
     - host: {{ quote $host }}
       http:
         paths:
-          {{- $paths := dict "/api/v1" "api" }}
+          {{- $paths := dict "/api/v1" "api" "/console" "api" }}
           {{- if .Values.ingress.appservice }}
           {{- $_ := set $paths "/_matrix/app" "appservice" }}
           {{- end }}

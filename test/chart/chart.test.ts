@@ -118,6 +118,7 @@ test('the Ingress carries the API and the appservice, and no path that covers /m
   expect(all.get('Ingress').spec.rules[0].http.paths.map(({ path }) => path)).toEqual([
     '/_matrix/app',
     '/api/v1',
+    '/console',
   ]);
   expect(parse(decoded(all.get('Secret'))['registration.yaml']).url).toBe('https://bots.a.example');
   expect(parse(decoded(all.get('Secret', 'botgate-bots'))['dice.yaml'])).toMatchObject({

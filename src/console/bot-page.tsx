@@ -1,0 +1,77 @@
+import type { VNode } from 'preact';
+import type { BotView, PingView } from '../admin/views.ts';
+import { urlPath } from '../support/paths.ts';
+import { call } from './api.ts';
+import { ConfigEditor, ManifestEditor } from './documents.tsx';
+import { useLoaded, useTask } from './hooks.ts';
+import { Invocations } from './invocations.tsx';
+import { Await, Fault, Status } from './parts.tsx';
+import { Rooms } from './rooms.tsx';
+import { Traffic } from './traffic.tsx';
+import { Trial } from './trial.tsx';
+
+function Activity({ bot }: { bot: BotView }): VNode {
+  return (
+    <>
+      <Traffic bot={bot.id} />
+      <Invocations bot={bot.id} />
+    </>
+  );
+}
+
+const TABS = { activity: Activity, try: Trial, manifest: ManifestEditor, config: ConfigEditor, rooms: Rooms };
+
+function Heading({ bot }: { bot: BotView }): VNode {
+  const task = useTask<string | undefined>();
+  const ping = async (): Promise<string> => {
+    const { error, duration_ms } = await call<PingView>('POST', urlPath`/bots/${bot.id}/ping`);
+    if (error !== null) throw new Error(error);
+    return `The backend answered in ${duration_ms} ms.`;
+  };
+  const remove = async (): Promise<undefined> => {
+    if (!confirm(`Delete ${bot.id} with its config? It will leave its rooms.`)) return;
+    await call('DELETE', urlPath`/bots/${bot.id}`);
+    location.hash = '#/';
+  };
+  return (
+    <>
+      <div class="row spread">
+        <div class="row">
+          <h1>{bot.id}</h1>
+          <Status value={bot.health.status} />
+          <span class="id quiet">{bot.user_id}</span>
+        </div>
+        <div class="row">
+          {bot.manifest.webhook !== undefined && <button onClick={() => task.run(ping)}>Ping backend</button>}
+          <button onClick={() => task.run(remove)}>Delete</button>
+        </div>
+      </div>
+      <div role="status">{task.result && <p class="notice">{task.result}</p>}</div>
+      <Fault error={task.error} />
+      {bot.room_count === 0 && <p class="notice warning">It is in no room. Invite {bot.user_id} to one.</p>}
+    </>
+  );
+}
+
+export function BotPage({ id, tab = '' }: { id: string; tab?: string }): VNode {
+  const loaded = useLoaded<BotView>(urlPath`/bots/${id}`, 3000);
+  const current = Object.hasOwn(TABS, tab) ? (tab as keyof typeof TABS) : 'activity';
+  const Tab = TABS[current];
+  return (
+    <Await loaded={loaded}>
+      {(bot) => (
+        <>
+          <Heading bot={bot} />
+          <nav class="tabs" aria-label="This bot">
+            {Object.keys(TABS).map((name) => (
+              <a key={name} href={`#/bots/${id}/${name}`} aria-current={name === current && 'page'}>
+                {name}
+              </a>
+            ))}
+          </nav>
+          <Tab bot={bot} />
+        </>
+      )}
+    </Await>
+  );
+}
