@@ -9,7 +9,7 @@ const layers = [
   ['commands'],
   ['actions'],
   ['rules', 'store', 'matrix'],
-  ['bots'],
+  ['bots', 'encryption'],
   ['prompts'],
   ['routing', 'delivery'],
   ['admin'],
@@ -57,6 +57,19 @@ export default defineConfig(
         { considerDefaultExhaustiveForUnions: true },
       ],
       '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true, argsIgnorePattern: '^_' }],
+    },
+  },
+  {
+    // The types of IndexedDB bring along a browser's globals, which the compiler then takes for real.
+    files: ['{src,dev}/**/*.ts'],
+    ignores: ['src/console/**'],
+    rules: {
+      'no-restricted-globals': [
+        'error',
+        ...'event name status origin history location parent self top length open close stop print window document'.split(
+          ' ',
+        ),
+      ],
     },
   },
   importRules,

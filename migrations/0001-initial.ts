@@ -60,6 +60,7 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       room_id text collate "C" not null,
       status text not null,
       predecessor text,
+      encrypted boolean,
       generation bigint not null,
       updated_at timestamptz not null default now(),
       primary key (bot_id, room_id)
@@ -72,6 +73,22 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       digest text,
       problem text,
       primary key (bot_id, room_id)
+    );
+
+    -- A bot's encryption device. Only its holder may write it.
+    create table devices (
+      bot_id text collate "C" primary key,
+      holder text,
+      held_until timestamptz not null,
+      version text not null,
+      state json not null
+    ) with (fillfactor = 50);
+
+    create table device_records (
+      bot_id text collate "C" not null references devices on delete cascade,
+      name text collate "C" not null,
+      sealed text not null,
+      primary key (bot_id, name)
     );
 
     create table counters (

@@ -10,10 +10,12 @@ import { Recovery } from './delivery/recovery.ts';
 import { createRunner } from './delivery/runner.ts';
 import { updateHookOf } from './delivery/update-hook.ts';
 import { WebhookClient } from './delivery/webhook-client.ts';
+import { Devices } from './encryption/devices.ts';
 import { appserviceRoutes } from './matrix/appservice.ts';
 import { Homeserver } from './matrix/homeserver.ts';
 import { loadRegistration } from './matrix/registration.ts';
 import { promptSweeper } from './prompts/expiry.ts';
+import { Inbox } from './routing/inbox.ts';
 import { Ingest } from './routing/ingest.ts';
 import { localUrl, readSettings, type Settings } from './settings.ts';
 import { Database } from './store/database.ts';
@@ -73,8 +75,11 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   const publicUrl = settings.publicUrl ?? localUrl(host, settings.apiPort);
   const { commit } = lanes;
   const configs = new Configs({ catalogue, commit, keyring, updateHook: updateHookOf(webhooks) });
+  const devices = new Devices({ db, homeserver, keyring, log });
+  cleanup.add(() => devices.close());
   const parts = {
     db,
+    devices,
     log,
     metrics,
     keyring,
@@ -108,7 +113,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
     settings.apiPort,
     'BOTGATE_API_PORT',
   );
-  lanes.start(createRunner(parts));
+  lanes.start(createRunner(parts, new Inbox(parts)));
   cleanup.add(() => lanes.stop(DRAIN_MS));
   const appservice = appserviceRoutes(registration.hsToken, {
     receive: (events) => ingest.receive(events),

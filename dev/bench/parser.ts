@@ -46,7 +46,7 @@ function measure(bots: readonly Bot[], fields: JsonObject): number {
     origin_server_ts: 0,
     content,
   };
-  const trigger = { sender: '@a:b', eventId: '$e', threadId: null, replyTo: null };
+  const trigger = { sender: '@a:b', eventId: '$e', threadId: null, replyTo: null, sentAt: 0 };
   const scene = { event, content, trigger, bots, facts: new Facts(new Knowledge()) };
   const rounds = Array.from({ length: ROUNDS }, () => {
     const started = performance.now();

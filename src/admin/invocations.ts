@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { Bot } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
 import { retryOnConflict } from '../model/changes.ts';
-import { INVOCATION_STATUSES, publicFields, type Step } from '../model/invocation.ts';
+import { INVOCATION_STATUSES, publicFields, replayObstacle, type Step } from '../model/invocation.ts';
 import { callJob } from '../bots/invoke.ts';
 import { readTraffic } from '../store/activity.ts';
 import type { Database } from '../store/database.ts';
@@ -84,12 +84,8 @@ export const invocationOperations = [
       await retryOnConflict(async () => {
         const stored = await getInvocation(db, id);
         const { status, error, updatedAt, ...invocation } = stored;
-        if (invocation.type === 'command.suggest')
-          throw Refusal.conflict('Its prompt has been asked without it.');
-        if (status !== 'failed' && status !== 'expired')
-          throw Refusal.conflict(
-            `Only a failed or expired invocation can be replayed. This one is ${status}.`,
-          );
+        const obstacle = replayObstacle(stored);
+        if (obstacle) throw Refusal.conflict(obstacle);
         await commit({
           once: [`replay ${id} ${updatedAt}`],
           outcomes: [{ id, status: 'pending' }],

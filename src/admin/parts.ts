@@ -2,6 +2,7 @@ import type { Catalogue } from '../bots/catalogue.ts';
 import type { Configs } from '../bots/configs.ts';
 import type { Registry } from '../bots/registry.ts';
 import type { WebhookClient } from '../delivery/webhook-client.ts';
+import type { Devices } from '../encryption/devices.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
 import type { Commit } from '../model/changes.ts';
 import type { Database } from '../store/database.ts';
@@ -15,6 +16,7 @@ export interface AdminParts {
   readonly db: Database;
   readonly catalogue: Catalogue;
   readonly configs: Configs;
+  readonly devices: Devices;
   readonly registry: Registry;
   readonly homeserver: Homeserver;
   readonly keyring: Keyring;

@@ -9,6 +9,7 @@ import { botOperations } from './bots.ts';
 import { configOperations } from './configs.ts';
 import { consoleRoutes } from './console.ts';
 import { credentialOperations } from './credentials.ts';
+import { deviceOperations } from './devices.ts';
 import { healthRoutes } from './health.ts';
 import { invocationOperations } from './invocations.ts';
 import { manifestJsonSchema, openApiDocument } from './openapi.ts';
@@ -23,6 +24,7 @@ const OPERATIONS = [
   ...roomOperations,
   ...configOperations,
   ...credentialOperations,
+  ...deviceOperations,
   tryOperation,
   ...invocationOperations,
   ...actionOperations,

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { INVOCATION_STATUSES, WEBHOOK_TYPES } from '../model/invocation.ts';
+import { INVOCATION_STATUSES, INVOCATION_TYPES } from '../model/invocation.ts';
 
 // What the API answers. The handlers, the command line and the console take their types from here.
 
@@ -60,10 +60,15 @@ export const roomView = z
     room_id: text,
     status: z.enum(['joining', 'joined', 'left']),
     updated_at: timeView,
+    encrypted: z.boolean().nullable().describe('Null until the homeserver has been asked.'),
     commands_published: z.boolean(),
     commands_problem: text.nullable(),
   })
   .meta({ id: 'Room' });
+
+export const deviceView = z
+  .object({ device_id: text.nullable(), fingerprint: text.nullable(), problem: text.nullable() })
+  .meta({ id: 'Device' });
 
 export const savedConfigView = z
   .object({ config: objectView, revision: z.int(), warnings: issues })
@@ -89,7 +94,7 @@ export const placeFields = {
 };
 
 const callView = z.looseObject({
-  type: z.enum(WEBHOOK_TYPES),
+  type: z.enum(INVOCATION_TYPES),
   bot_id: text,
   command: text.optional(),
   arguments: objectView.optional(),
@@ -141,3 +146,4 @@ export type InvocationView = z.output<typeof invocationView>;
 export type InvocationDetailView = z.output<typeof invocationDetailView>;
 export type TrialView = z.output<typeof trialView>;
 export type TrafficView = z.output<typeof trafficView>;
+export type DeviceView = z.output<typeof deviceView>;

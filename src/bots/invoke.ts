@@ -1,7 +1,7 @@
 import { planNotice } from '../actions/plan.ts';
 import { originIn, type Bot } from './bot.ts';
 import type { Changes } from '../model/changes.ts';
-import type { Invocation, Trigger, WebhookType } from '../model/invocation.ts';
+import type { Invocation, Trigger, InvocationType } from '../model/invocation.ts';
 import { newJob, type CallTask, type Job, type Origin } from '../model/jobs.ts';
 import { newId } from '../support/ids.ts';
 import type { JsonObject } from '../support/json.ts';
@@ -11,7 +11,7 @@ export function newInvocation(
   bot: Bot,
   roomId: string,
   trigger: Trigger | undefined,
-  type: WebhookType,
+  type: InvocationType,
   data: JsonObject,
 ): Invocation {
   return {

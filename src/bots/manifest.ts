@@ -50,6 +50,7 @@ const fixedKeys = z.strictObject({
     .regex(/^mxc:\/\/[^/\s]+\/[\w-]+$/, 'must be an mxc:// URI')
     .optional(),
   enabled: z.boolean().default(true),
+  encryption: z.boolean().default(true),
   sigil: z
     .string()
     .regex(/^[^\s"“”„@]{1,16}$/, 'must be 1 to 16 characters, with no spaces, quotes or @')

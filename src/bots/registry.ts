@@ -113,6 +113,10 @@ export class Registry {
       const jobs = (['profile', 'advertise'] as const).map((kind) => newJob(originIn(bot, ''), { kind }));
       // The user may be in rooms already: after a restored backup, or from before a move to Botgate.
       if (!catalogue.find(id)) jobs.push(newJob(originIn(bot, ''), { kind: 'reconcile' }));
+      if (current && (current.manifest.encryption !== manifest.encryption || current.active !== bot.active))
+        jobs.push(
+          ...catalogue.roomsOf(id).map((roomId) => newJob(originIn(bot, roomId), { kind: 'prepare' })),
+        );
       await commit({ bots: [stored], configs: migration.configs, jobs });
       return { bot, change, generatedSecret, warnings };
     });

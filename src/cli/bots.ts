@@ -37,10 +37,11 @@ export async function listRooms(api: Api, options: OutputOptions, id: string): P
     rooms.length === 0
       ? `${id} is in no room.`
       : table([
-          ['ROOM', 'STATUS', 'COMMANDS'],
+          ['ROOM', 'STATUS', 'ENCRYPTED', 'COMMANDS'],
           ...rooms.map((room) => [
             room.room_id,
             room.status,
+            room.encrypted === null ? null : room.encrypted ? 'yes' : 'no',
             room.commands_problem ?? (room.commands_published ? 'published' : 'none published'),
           ]),
         ]),
@@ -60,4 +61,9 @@ export async function leaveRoom(api: Api, options: OutputOptions, id: string, ro
 export async function rotateSecret(api: Api, options: OutputOptions, id: string): Promise<void> {
   const answer = await api.call<{ webhook_secret: string }>('POST', urlPath`/bots/${id}/secret`);
   print(options, answer, () => answer.webhook_secret);
+}
+
+export async function resetDevice(api: Api, options: OutputOptions, id: string): Promise<void> {
+  await api.call('DELETE', urlPath`/bots/${id}/device`);
+  print(options, { id, change: 'device reset' }, () => `${id}: its device and keys are forgotten`);
 }

@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import type { BotView, PingView, RoomView } from '../admin/views.ts';
+import type { BotView, DeviceView, PingView, RoomView } from '../admin/views.ts';
 import { cureFor, Homeserver } from '../matrix/homeserver.ts';
 import { loadRegistration, type Registration } from '../matrix/registration.ts';
 import { HomeserverError } from '../matrix/transport.ts';
@@ -87,7 +87,29 @@ function backendCure({ status, error }: PingView): string {
     : "read the backend's log; it should answer a ping with any 2xx";
 }
 
-async function checkBot(api: Api, { id, manifest }: BotView): Promise<Finding[]> {
+async function checkEncryption(
+  api: Api,
+  { id, manifest }: BotView,
+  rooms: readonly RoomView[],
+): Promise<Finding[]> {
+  const check = `encryption of ${id}`;
+  const count = rooms.filter(({ encrypted }) => encrypted).length;
+  if (count === 0) return [];
+  if (manifest.encryption === false) {
+    const detail = `it is turned off, so the bot cannot read ${count} of its rooms`;
+    return [{ check, status: 'warning', detail, cure: 'take `encryption: false` out of its manifest' }];
+  }
+  const { device_id, fingerprint, problem } = await api.call<DeviceView>('POST', `/bots/${id}/device/check`);
+  const cure = `check that the homeserver supports Matrix 1.17, then run \`botgate bots reset-device ${id}\``;
+  return [
+    problem
+      ? fault(check, problem, cure)
+      : ok(check, `its device ${device_id} is cross-signed, with the key ${fingerprint}`),
+  ];
+}
+
+async function checkBot(api: Api, bot: BotView): Promise<Finding[]> {
+  const { id, manifest } = bot;
   const { enabled, webhook } = manifest;
   if (enabled === false) return [];
   const [check, path] = [`bot ${id}`, `/bots/${id}`];
@@ -100,6 +122,7 @@ async function checkBot(api: Api, { id, manifest }: BotView): Promise<Finding[]>
       ? ok(check, ping ? `its backend answers in ${ping.duration_ms} ms` : 'it needs no backend')
       : fault(check, ping.error ?? '', backendCure(ping)),
     ...(rooms.length === 0 ? [warning('it is in no room', 'invite it to one')] : []),
+    ...(await checkEncryption(api, bot, rooms)),
     ...unpublished
       .slice(0, 1)
       .map((room) =>

@@ -66,6 +66,7 @@ apiCommand(
   'print a new webhook secret; the old one also signs for a day',
   bots.rotateSecret,
 );
+apiCommand(botGroup, 'reset-device <bot>', 'replace its encryption device and keys', bots.resetDevice);
 
 const invocations = program.command('invocations').description('see what ran, and why it failed');
 apiCommand(invocations, 'list', 'list the latest invocations', listInvocations)

@@ -1,7 +1,7 @@
 import { Fragment, type VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { InvocationDetailView, InvocationView } from '../admin/views.ts';
-import { INVOCATION_STATUSES, summarize } from '../model/invocation.ts';
+import { INVOCATION_STATUSES, replayObstacle, summarize } from '../model/invocation.ts';
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { useLoaded, usePaged, useTask } from './hooks.ts';
@@ -47,7 +47,7 @@ function Detail({ id }: { id: string }): VNode {
           <Steps name="Tries at the backend" steps={tries} none="The backend has not been called." />
           <Steps name="Sends to the room" steps={sends} none="Nothing has been sent." />
           <p class="row id quiet">
-            {['failed', 'expired'].includes(status) && type !== 'command.suggest' && (
+            {!replayObstacle({ type, status }) && (
               <button class="primary" onClick={run}>
                 Replay
               </button>

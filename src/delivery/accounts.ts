@@ -1,5 +1,6 @@
 import { profileOf } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
+import type { Devices } from '../encryption/devices.ts';
 import type { BotClient } from '../matrix/client.ts';
 import type { Changes } from '../model/changes.ts';
 import { newJob, type AccountTask, type Job } from '../model/jobs.ts';
@@ -7,7 +8,7 @@ import { asObject } from '../support/json.ts';
 
 /** Carries out a job that concerns a bot's user: its profile, or its membership of a room. */
 export async function runAccountTask(
-  catalogue: Catalogue,
+  { catalogue, devices }: { readonly catalogue: Catalogue; readonly devices: Devices },
   client: BotClient,
   job: Job<AccountTask>,
 ): Promise<Changes> {
@@ -23,6 +24,8 @@ export async function runAccountTask(
   await client.provision(profileOf(bot));
   if (task.kind === 'profile') return {};
 
+  // If this fails, it is tried again after the join, and reported then.
+  if (task.isEncrypted && bot.manifest.encryption) await devices.prepare(job).catch(() => undefined);
   await client.join(roomId, task.via);
   if (task.predecessor) {
     // A tombstone can point anywhere, and must not be a way around the invite list.

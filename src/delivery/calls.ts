@@ -3,7 +3,7 @@ import type { Catalogue } from '../bots/catalogue.ts';
 import type { Configs } from '../bots/configs.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
 import { HomeserverError } from '../matrix/transport.ts';
-import type { Changes } from '../model/changes.ts';
+import type { Changes, Outcome } from '../model/changes.ts';
 import { publicFields, type Invocation, type Step } from '../model/invocation.ts';
 import { logFields, type CallTask, type Job } from '../model/jobs.ts';
 import type { Database } from '../store/database.ts';
@@ -16,7 +16,6 @@ import { explain, Refusal } from '../support/refusal.ts';
 import type { Keyring } from '../support/secrets.ts';
 import { abbreviate } from '../support/text.ts';
 import { resolveAliases } from './aliases.ts';
-import type { Outcome } from './outcome.ts';
 import { ANSWER, finishCall, giveUpCall, rejectCall, settled } from './verdict.ts';
 import type { CallFailure, CallResult, Webhook, WebhookClient } from './webhook-client.ts';
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Catalogue } from '../bots/catalogue.ts';
-import { Conflict, type Changes } from '../model/changes.ts';
+import { Conflict, type Changes, type Outcome } from '../model/changes.ts';
 import { logFields, queueOf, type Job } from '../model/jobs.ts';
 import { commitChanges, type Receipt } from '../store/commit.ts';
 import { Outage, type Database } from '../store/database.ts';
@@ -11,7 +11,7 @@ import { newId, timeOf } from '../support/ids.ts';
 import type { Logger } from '../support/log.ts';
 import type { Metrics } from '../support/metrics.ts';
 import { Repeater } from '../support/repeater.ts';
-import type { Outcome, Runner } from './outcome.ts';
+import type { Runner } from './runner.ts';
 
 const LEASE_MS = 10_000;
 const RENEW_MS = 3000;

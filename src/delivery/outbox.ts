@@ -1,17 +1,16 @@
 import { planNotice } from '../actions/plan.ts';
-import type { Catalogue } from '../bots/catalogue.ts';
-import type { Homeserver } from '../matrix/homeserver.ts';
 import { HomeserverError } from '../matrix/transport.ts';
-import type { Changes } from '../model/changes.ts';
+import type { Changes, Outcome } from '../model/changes.ts';
 import {
+  isJobOf,
   logFields,
   type AccountTask,
-  type AdvertiseTask,
+  type CallTask,
+  type DecryptTask,
   type Job,
-  type ReconcileTask,
   type SendTask,
+  type Task,
 } from '../model/jobs.ts';
-import type { Database } from '../store/database.ts';
 import type { History } from '../store/lanes.ts';
 import { backoffMs } from '../support/backoff.ts';
 import type { JsonObject } from '../support/json.ts';
@@ -20,18 +19,15 @@ import type { Logger } from '../support/log.ts';
 import { Refusal } from '../support/refusal.ts';
 import { runAccountTask } from './accounts.ts';
 import { advertise } from './adverts.ts';
-import type { Outcome } from './outcome.ts';
 import { reconcile } from './reconcile.ts';
 import { Send } from './sends.ts';
+import { Speaker, type SpeakerParts } from './speaker.ts';
 
-export interface OutboxParts {
-  readonly db: Database;
-  readonly catalogue: Catalogue;
-  readonly homeserver: Homeserver;
+export interface OutboxParts extends SpeakerParts {
   readonly log: Logger;
 }
 
-type OutboxJob = Job<SendTask | AccountTask | AdvertiseTask | ReconcileTask>;
+export type OutboxJob = Job<Exclude<Task, CallTask | DecryptTask>>;
 
 const UNDELIVERED_NOTICE = 'Sorry, my answer could not be delivered in full.';
 const LONGEST_WAIT_MS = 3_600_000;
@@ -61,7 +57,11 @@ export function failSend(job: OutboxJob, error: string): Changes {
 
 /** Takes jobs to the homeserver, and waits out its rate limits and outages. */
 export class Outbox {
-  constructor(private readonly parts: OutboxParts) {}
+  private readonly speaker: Speaker;
+
+  constructor(private readonly parts: OutboxParts) {
+    this.speaker = new Speaker(parts);
+  }
 
   async run(job: OutboxJob, history: History): Promise<Outcome> {
     const { log } = this.parts;
@@ -91,10 +91,11 @@ export class Outbox {
   private async perform(job: OutboxJob): Promise<Changes> {
     const { db, catalogue, homeserver, log } = this.parts;
     const client = homeserver.as(job.userId);
-    if (isAccountJob(job)) return runAccountTask(catalogue, client, job);
-    if (job.task.kind === 'advertise') return advertise(this.parts, client, job as Job<AdvertiseTask>);
-    if (job.task.kind === 'reconcile') return reconcile(catalogue, client, job as Job<ReconcileTask>);
-    const { eventId, keys } = await new Send(db, client, job as Job<SendTask>).run();
+    if (isAccountJob(job)) return runAccountTask(this.parts, client, job);
+    if (isJobOf('advertise', job)) return advertise(this.parts, client, job);
+    if (isJobOf('reconcile', job)) return reconcile(catalogue, client, job);
+    if (isJobOf('prepare', job)) return this.speaker.prepare(job);
+    const { eventId, keys } = await new Send(db, client, this.speaker, job as Job<SendTask>).run();
     if ('warning' in job.task && job.task.warning) log.warn(logFields(job), job.task.warning);
     return { keys, ...step(job, { event_id: eventId }) };
   }

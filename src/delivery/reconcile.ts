@@ -37,5 +37,6 @@ export async function reconcile(
   // A join or a leave may have come in between, so whatever was corrected is looked at once more.
   const again = memberships.length > 0 ? [newJob(job, { kind: 'reconcile' })] : [];
   const adverts = found.map((roomId) => newJob({ ...job, roomId }, { kind: 'advertise', recheck: true }));
-  return { memberships, jobs: [...adverts, ...again, ...onward] };
+  const preparations = found.map((roomId) => newJob({ ...job, roomId }, { kind: 'prepare' }));
+  return { memberships, jobs: [...adverts, ...preparations, ...again, ...onward] };
 }

@@ -5,6 +5,7 @@ import type { Job, SendTask, Target } from '../model/jobs.ts';
 import type { Database } from '../store/database.ts';
 import { findKey } from '../store/keys.ts';
 import { Refusal } from '../support/refusal.ts';
+import type { Speaker } from './speaker.ts';
 
 export interface Sent {
   readonly eventId?: string;
@@ -18,15 +19,16 @@ export class Send {
   constructor(
     private readonly db: Database,
     private readonly client: BotClient,
+    private readonly speaker: Speaker,
     private readonly job: Job<SendTask>,
   ) {}
 
   async run(): Promise<Sent> {
-    const { client } = this;
-    const { id, roomId, task } = this.job;
+    const { client, speaker, job } = this;
+    const { id, roomId, task } = job;
     switch (task.kind) {
       case 'event':
-        return this.remember(task.key, await client.send(roomId, task.type, task.content, id), task.part);
+        return this.remember(task.key, await speaker.send(job, task.type, task.content, id), task.part);
       case 'state':
         return { eventId: await client.sendState(roomId, task.type, task.stateKey, task.content) };
       case 'edit':
@@ -37,14 +39,19 @@ export class Send {
         const [target = ''] = (await this.resolve(task.target)).eventIds;
         return this.remember(
           task.key,
-          await client.send(roomId, 'm.reaction', annotation(target, task.emoji), id),
+          await speaker.send(job, 'm.reaction', annotation(target, task.emoji), id),
         );
       }
       case 'file': {
-        const url = await client.upload(Buffer.from(task.base64, 'base64'), task.mimetype, task.name);
+        const source = await speaker.upload(
+          job,
+          Buffer.from(task.base64, 'base64'),
+          task.mimetype,
+          task.name,
+        );
         return this.remember(
           task.key,
-          await client.send(roomId, 'm.room.message', { ...task.content, url }, id),
+          await speaker.send(job, 'm.room.message', { ...task.content, ...source }, id),
         );
       }
       case 'typing':
@@ -58,11 +65,11 @@ export class Send {
 
   /** Each piece of the new text replaces the matching old one. Further pieces are sent, and spare old ones redacted. */
   private async edit({ target, content, relation, part, parts }: Task<'edit'>): Promise<Sent> {
-    const { id, roomId } = this.job;
+    const { id } = this.job;
     const old = await this.resolve(target);
     const replaced = old.eventIds[part];
     const sent = replaced ? replacement(replaced, content) : { ...content, ...relation };
-    const eventId = await this.client.send(roomId, 'm.room.message', sent, id);
+    const eventId = await this.speaker.send(this.job, 'm.room.message', sent, id);
     let eventIds = replaced ? old.eventIds : [...old.eventIds, eventId];
     if (part === parts - 1) {
       await this.redact(eventIds.slice(parts));
@@ -77,7 +84,7 @@ export class Send {
   private async redact(eventIds: readonly string[], reason?: string): Promise<string | undefined> {
     let last: string | undefined;
     for (const [index, eventId] of eventIds.entries()) {
-      last = await this.client.redact(this.job.roomId, eventId, reason, `${this.job.id}.${index}`);
+      last = await this.speaker.redact(this.job, eventId, reason, `${this.job.id}.${index}`);
     }
     return last;
   }

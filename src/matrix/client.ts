@@ -15,12 +15,16 @@ export interface Profile {
 }
 
 /** A path of the client API, with each value escaped. */
-function v3(parts: TemplateStringsArray, ...values: string[]): string {
+export function v3(parts: TemplateStringsArray, ...values: string[]): string {
   return `/_matrix/client/v3${urlPath(parts, ...values)}`;
 }
 
 function isRefusal(error: unknown): error is HomeserverError {
   return error instanceof HomeserverError && !error.transient;
+}
+
+export function isUnknownDevice(error: unknown): boolean {
+  return isRefusal(error) && /M_UNKNOWN_DEVICE$|^M_EXCLUSIVE$/.test(error.errcode ?? '');
 }
 
 /** The homeserver as one bot user sees it. Every method is safe to repeat. */
@@ -30,6 +34,10 @@ export class BotClient {
   private readonly typingIn = new Set<string>();
 
   constructor(private readonly intent: Intent) {}
+
+  get userId(): string {
+    return this.intent.userId;
+  }
 
   async register(): Promise<void> {
     const { userId } = this.intent;
@@ -86,6 +94,10 @@ export class BotClient {
     return asObject(await this.find(v3`/rooms/${roomId}/state/${type}/${stateKey}`));
   }
 
+  async isEncrypted(roomId: string): Promise<boolean> {
+    return (await this.find(v3`/rooms/${roomId}/state/m.room.encryption/`)) !== undefined;
+  }
+
   async state(roomId: string): Promise<RoomEvent[]> {
     return asArray(await this.request('GET', v3`/rooms/${roomId}/state`)).flatMap(
       (raw) => readEvent(raw) ?? [],
@@ -133,7 +145,7 @@ export class BotClient {
     return this.intent.sendReadReceipt(roomId, eventId);
   }
 
-  upload(data: Buffer, mimetype: string, name: string): Promise<string> {
+  upload(data: Buffer, mimetype: string, name?: string): Promise<string> {
     return this.asRegistered(() => this.intent.uploadContent(data, { type: mimetype, name }));
   }
 
@@ -145,7 +157,7 @@ export class BotClient {
     try {
       return await put();
     } catch (error) {
-      if (!isRefusal(error) || !/M_UNKNOWN_DEVICE$|^M_EXCLUSIVE$/.test(error.errcode ?? '')) throw error;
+      if (!isUnknownDevice(error)) throw error;
       await this.createDevice();
       return put();
     }
@@ -170,7 +182,7 @@ export class BotClient {
     }
   }
 
-  private request(method: string, path: string, body?: JsonObject, query?: JsonObject): Promise<unknown> {
+  request(method: string, path: string, body?: JsonObject, query?: JsonObject): Promise<unknown> {
     return this.asRegistered(() => this.call(method, path, body, query));
   }
 

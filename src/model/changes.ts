@@ -35,6 +35,8 @@ export interface Membership {
   readonly status: 'joining' | 'joined' | 'left';
   /** While following an upgrade: the room that this one replaces. */
   readonly predecessor?: string | null;
+  /** Unknown again after each change of status, as a bot hears nothing of a room while it is out of it. */
+  readonly encrypted?: boolean | null;
 }
 
 /** The events that an action's `key` stands for; several if the message was split. */
@@ -87,6 +89,8 @@ export interface Progress {
 interface Rows {
   /** Names of things that may happen only once, such as event IDs. Conflicts if one is taken. */
   once: string;
+  /** As `once`, but never pruned. */
+  onceEver: string;
   /** Conflicts unless each revision follows the stored one. */
   bots: StoredBot;
   /** Conflicts unless each revision follows the stored one. */
@@ -94,6 +98,8 @@ interface Rows {
   memberships: Membership;
   /** Marks a bot as joined only if it is still joining: the homeserver may have reported a kick since. */
   joins: Pick<Membership, 'botId' | 'roomId'>;
+  /** What has been found out about a room. Once it is encrypted, it stays so. */
+  encryption: Pick<Membership, 'botId' | 'roomId'> & { readonly encrypted: boolean };
   invocations: Invocation & InvocationState;
   outcomes: { readonly id: string } & InvocationState;
   steps: Step;
@@ -147,3 +153,12 @@ export async function retryOnConflict<T>(attempt: () => Promise<T>): Promise<T> 
 }
 
 export type Commit = (changes: Changes) => Promise<void>;
+
+/** What came of one try at a job. The changes are committed together with the lane's progress. */
+export interface Outcome {
+  readonly changes: Changes;
+  /** Keeps the job at the head of its lane, to be tried again after this long. */
+  readonly retryMs?: number;
+  /** The job is over, and did not do what it was for. */
+  readonly failed?: boolean;
+}

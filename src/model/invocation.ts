@@ -7,23 +7,27 @@ export interface Trigger {
   readonly eventId: string;
   readonly threadId: string | null;
   readonly replyTo: string | null;
+  /** In ms since the epoch, and never later than it arrived. */
+  readonly sentAt: number;
   /** The message that answers attach to, if the event is a reaction to it. */
   readonly anchor?: string;
 }
 
-export const WEBHOOK_TYPES = [
+export const INVOCATION_TYPES = [
   'command.invoked',
   'command.suggest',
   'prompt.answered',
   'prompt.closed',
   'listener.matched',
+  // Only a record, of an event that could not be read. No backend gets it.
+  'event.encrypted',
 ] as const;
-export type WebhookType = (typeof WEBHOOK_TYPES)[number];
+export type InvocationType = (typeof INVOCATION_TYPES)[number];
 
 /** One thing that a backend is told. Its ID is the `webhook-id` of every try. */
 export interface Invocation {
   readonly id: string;
-  readonly type: WebhookType;
+  readonly type: InvocationType;
   readonly botId: string;
   readonly roomId: string;
   /** Missing only when a prompt that nobody set off expires. */
@@ -81,4 +85,15 @@ export function summarize({
   const name = [type === 'command.invoked' ? [] : type, command ?? listener ?? []].flat().join(' ');
   const given = Object.entries(asObject(values)).map(([key, item]) => `${key}=${JSON.stringify(item)}`);
   return abbreviate([name, ...given, JSON.stringify(value ?? matches) ?? []].flat().join(' '), 200);
+}
+
+/** Why an invocation cannot be run again, if it cannot. */
+export function replayObstacle({
+  type,
+  status,
+}: Pick<Invocation, 'type'> & Pick<InvocationState, 'status'>): string | undefined {
+  if (type === 'command.suggest') return 'Its prompt has been asked without it.';
+  if (type === 'event.encrypted') return 'The message could not be read, so its sender must send it again.';
+  if (status === 'failed' || status === 'expired') return undefined;
+  return `Only a failed or expired invocation can be replayed. This one is ${status}.`;
 }

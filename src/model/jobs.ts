@@ -1,5 +1,6 @@
 import { newId } from '../support/ids.ts';
-import type { JsonObject } from '../support/json.ts';
+import { asString, type JsonObject } from '../support/json.ts';
+import type { RoomEvent } from './event.ts';
 import type { Invocation, Trigger } from './invocation.ts';
 import type { Asking, Subject } from './prompt.ts';
 
@@ -53,7 +54,13 @@ export type SendTask =
 
 export type AccountTask =
   | { readonly kind: 'profile' }
-  | { readonly kind: 'join'; readonly via: readonly string[]; readonly predecessor?: string }
+  | {
+      readonly kind: 'join';
+      readonly via: readonly string[];
+      readonly predecessor?: string;
+      /** The invite says so. The bot then gets its device first, so that the very first message is encrypted for it. */
+      readonly isEncrypted?: boolean;
+    }
   | { readonly kind: 'leave'; readonly reason?: string };
 
 /** Publishes the bot's commands in the job's room or, if it has none, in each of the bot's rooms. */
@@ -70,7 +77,21 @@ export interface ReconcileTask {
   readonly onward?: boolean;
 }
 
-export type Task = CallTask | SendTask | AccountTask | AdvertiseTask | ReconcileTask;
+/** Readies a bot for its room's encryption, if there is any. */
+export interface PrepareTask {
+  readonly kind: 'prepare';
+}
+
+/** Decrypts an event and routes it. The job belongs to the room, so its bot and user are empty. */
+export interface DecryptTask {
+  readonly kind: 'decrypt';
+  readonly event: RoomEvent;
+  /** For the bots that lacked the key. `round` counts how often the event has been routed to others. */
+  readonly waiting?: { readonly botIds: readonly string[]; readonly since: number; readonly round: number };
+}
+
+export type Task =
+  CallTask | SendTask | AccountTask | AdvertiseTask | ReconcileTask | PrepareTask | DecryptTask;
 
 /** Which bot acts, where, and in answer to what. */
 export interface Origin {
@@ -93,23 +114,36 @@ export function newJob(origin: Origin, task: Task): Job {
   return { id: newId('job'), botId, userId, roomId, trigger, invocationId, task };
 }
 
-export const QUEUES = ['calls', 'outbox', 'state'] as const;
+export function isJobOf<Kind extends Task['kind']>(
+  kind: Kind,
+  job: Job,
+): job is Job<Extract<Task, { kind: Kind }>> {
+  return job.task.kind === kind;
+}
+
+export const QUEUES = ['inbox', 'calls', 'outbox', 'state'] as const;
 
 /** Neither a slow backend nor a long list of commands holds up a send. */
 export function queueOf({ task }: Job): (typeof QUEUES)[number] {
   if (task.kind === 'call') return 'calls';
+  if (task.kind === 'decrypt') return 'inbox';
   return task.kind === 'advertise' || task.kind === 'reconcile' ? 'state' : 'outbox';
 }
 
 /** Jobs in one lane run one at a time, in order. */
 export function laneOf(job: Job): string {
-  return `${queueOf(job)} ${job.botId} ${job.roomId}`;
+  const { task } = job;
+  const session =
+    task.kind === 'decrypt' &&
+    task.waiting &&
+    asString(task.event.content.session_id)?.replace(/\W/g, '').slice(0, 50);
+  return `${queueOf(job)} ${typeof session === 'string' ? `/${session}` : job.botId} ${job.roomId}`;
 }
 
 /** The fields that every log line about a job carries. */
 export function logFields(origin: Origin): JsonObject {
   return {
-    bot: origin.botId,
+    bot: origin.botId || undefined,
     room: origin.roomId || undefined,
     event: origin.trigger?.eventId,
     invocation: origin.invocationId,

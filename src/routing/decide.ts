@@ -1,16 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Catalogue } from '../bots/catalogue.ts';
+import type { Devices } from '../encryption/devices.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
 import { HomeserverError } from '../matrix/transport.ts';
 import type { Database } from '../store/database.ts';
 import { readFacts } from '../store/facts.ts';
 import { backoffMs } from '../support/backoff.ts';
 import type { Logger } from '../support/log.ts';
+import { Refusal } from '../support/refusal.ts';
 import { Facts, Knowledge, type Question } from './facts.ts';
 
 export interface DecideParts {
   readonly db: Database;
   readonly catalogue: Catalogue;
+  readonly devices: Devices;
   readonly homeserver: Homeserver;
   readonly log: Logger;
 }
@@ -19,11 +22,16 @@ const RETRIES = 3;
 const LONGEST_WAIT_MS = 2000;
 
 /** Throws only while the homeserver as a whole is away. An error that one room may cause must not block the others. */
-async function consult({ homeserver, log }: DecideParts, { userId, ask }: Question): Promise<unknown> {
+async function consult(
+  { homeserver, devices, log }: DecideParts,
+  { userId, ask }: Question,
+): Promise<unknown> {
   for (let failures = 0; ; failures++) {
     try {
-      return await ask(homeserver.as(userId));
+      return await ask(homeserver.as(userId), devices);
     } catch (error) {
+      // The bot's device is broken, which its own log line reports.
+      if (error instanceof Refusal) return undefined;
       if (!(error instanceof HomeserverError)) throw error;
       if (error.transient && failures < RETRIES) {
         await sleep(Math.min(error.retryAfterMs ?? backoffMs(failures), LONGEST_WAIT_MS));

@@ -1,4 +1,5 @@
-import type { Bot } from '../bots/bot.ts';
+import { originIn, type Bot } from '../bots/bot.ts';
+import type { Devices } from '../encryption/devices.ts';
 import type { BotClient } from '../matrix/client.ts';
 import type { Changes, Counter } from '../model/changes.ts';
 import type { RoomEvent } from '../model/event.ts';
@@ -30,7 +31,7 @@ export class Knowledge {
 export interface Question {
   /** The bot user that asks the homeserver. */
   readonly userId: string;
-  readonly ask: (client: BotClient) => Promise<unknown>;
+  readonly ask: (client: BotClient, devices: Devices) => Promise<unknown>;
 }
 
 /**
@@ -94,10 +95,19 @@ export class Facts {
   }
 
   event(bot: Bot, roomId: string, eventId: string): RoomEvent | undefined {
-    return this.answer(bot, `event ${roomId} ${eventId}`, (client) => client.event(roomId, eventId));
+    return this.answer(bot, `event ${roomId} ${eventId}`, async (client, devices) => {
+      const event = await client.event(roomId, eventId);
+      if (event?.type !== 'm.room.encrypted' || !bot.manifest.encryption) return event;
+      const opened = await devices.decrypt(originIn(bot, roomId), event);
+      return opened.kind === 'read' ? opened.event : undefined;
+    });
   }
 
-  private answer<T>({ userId }: Bot, key: string, ask: (client: BotClient) => Promise<T>): T | undefined {
+  private answer<T>(
+    { userId }: Bot,
+    key: string,
+    ask: (client: BotClient, devices: Devices) => Promise<T>,
+  ): T | undefined {
     if (!this.known.answers.has(key)) this.questions.set(key, { userId, ask });
     return this.known.answers.get(key) as T | undefined;
   }

@@ -4,6 +4,7 @@ import { mergeChanges, type Changes } from '../model/changes.ts';
 import type { RoomEvent } from '../model/event.ts';
 import { looksLikeId, serverOf } from '../model/identifiers.ts';
 import { newJob } from '../model/jobs.ts';
+import { asArray, asObject } from '../support/json.ts';
 
 /** What a membership event about one of our bots calls for. */
 function routeMembership(catalogue: Catalogue, event: RoomEvent): Changes {
@@ -24,16 +25,24 @@ function routeMembership(catalogue: Catalogue, event: RoomEvent): Changes {
           jobs: [newJob(origin, { kind: 'leave', reason: 'This bot does not accept invites from you.' })],
         };
       }
+      const isEncrypted = asArray(event.unsigned?.invite_room_state).some(
+        (state) => asObject(state).type === 'm.room.encryption',
+      );
       return {
         memberships: [{ ...row, status: 'joining', predecessor }],
-        jobs: [newJob(origin, { kind: 'join', via: [serverOf(sender)], predecessor })],
+        jobs: [newJob(origin, { kind: 'join', via: [serverOf(sender)], predecessor, isEncrypted })],
       };
     }
     case 'join':
       if (bot.stored.deleted) return { jobs: [newJob(origin, { kind: 'leave' })] };
       return {
         memberships: current?.status === 'joined' ? [] : [{ ...row, status: 'joined' }],
-        jobs: [newJob(origin, { kind: 'advertise', recheck: true })],
+        jobs: [
+          newJob(origin, { kind: 'advertise', recheck: true }),
+          ...(asObject(event.unsigned?.prev_content).membership === 'join'
+            ? []
+            : [newJob(origin, { kind: 'prepare' })]),
+        ],
       };
     case 'leave':
     case 'ban':
@@ -59,10 +68,20 @@ function routeTombstone(catalogue: Catalogue, event: RoomEvent): Changes {
   );
 }
 
+/** Disabled bots are included, as their answers may still be on their way. */
+function routeEncryption(catalogue: Catalogue, { room_id: roomId }: RoomEvent): Changes {
+  const bots = catalogue.membersOf(roomId);
+  return {
+    encryption: bots.map(({ id }) => ({ botId: id, roomId, encrypted: true })),
+    jobs: bots.map((bot) => newJob(originIn(bot, roomId), { kind: 'prepare' })),
+  };
+}
+
 /** What a state event means for the bots' own place in a room. */
 export function routeRoomChange(catalogue: Catalogue, event: RoomEvent): Changes {
   if (event.type === 'm.room.member') return routeMembership(catalogue, event);
   if (event.type === 'm.room.tombstone') return routeTombstone(catalogue, event);
+  if (event.type === 'm.room.encryption' && event.state_key === '') return routeEncryption(catalogue, event);
   if (event.type !== 'm.room.power_levels') return {};
   // A bot may just have gained the power to publish its commands, or to withdraw them.
   const jobs = catalogue

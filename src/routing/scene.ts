@@ -31,6 +31,6 @@ export function askerIn({ event, facts }: Scene, bot: Bot): Asker {
 }
 
 /** Limits go by when a message was sent, so a backlog does not count as a burst. A time in the future is not believed. */
-export function sentAt({ event }: Scene): number {
+export function sentAt({ event }: Pick<Scene, 'event'>): number {
   return Math.min(Math.round(event.origin_server_ts), Date.now());
 }

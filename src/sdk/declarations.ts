@@ -82,6 +82,7 @@ export interface BotDeclaration<Config = JsonObject> {
   readonly display_name?: string;
   readonly avatar_url?: string;
   readonly enabled?: boolean;
+  readonly encryption?: boolean;
   readonly sigil?: string;
   readonly invites?: { readonly allow: List };
   readonly ignore?: List;

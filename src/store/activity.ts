@@ -16,7 +16,7 @@ export async function readLatestTries(
       select created_at as at, detail ->> 'error' as error from invocation_steps
       where kind = 'try' and invocation_id = any (array(
         (select id from invocations where bot_id = bot.id collate "C" and status in ('succeeded', 'accepted', 'failed')
-         order by id desc limit 1)
+           and type <> 'event.encrypted'         order by id desc limit 1)
         union all
         (select job ->> 'invocationId' from lanes join jobs on lane = lanes.id and position = head
          where lanes.id between 'calls ' || bot.id || ' ' and 'calls ' || bot.id || '!' and failures > 0 limit 1)))

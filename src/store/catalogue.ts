@@ -23,7 +23,7 @@ export function readCatalogue(db: Database, after: number): Promise<CatalogueUpd
         select bot_id as "botId", room_id as "roomId", revision, sealed
         from configs where generation > ${after}) c) as configs,
       (select coalesce(json_agg(m), '[]') from (
-        select bot_id as "botId", room_id as "roomId", status, predecessor
+        select bot_id as "botId", room_id as "roomId", status, predecessor, encrypted
         from memberships where generation > ${after}) m) as memberships
     from gateway`);
 }
@@ -44,6 +44,7 @@ function writeBots(bots: readonly StoredBot[]): Fragment {
         returning id, deleted),
       deleted_bots as (select array(select id from saved_bots where deleted) as ids),
       revoked_tokens as (delete from bot_tokens using deleted_bots where bot_id = any (ids)),
+      forgotten_devices as (delete from devices using deleted_bots where bot_id = any (ids)),
       forgotten_configs as (delete from configs using deleted_bots where bot_id = any (ids)),
       forgotten_history as (delete from config_history using deleted_bots where bot_id = any (ids))`,
     premise: sql`(select count(*) from saved_bots) = ${bots.length}`,
@@ -55,11 +56,16 @@ export function writeCatalogue({
   configs = [],
   memberships = [],
   joins = [],
+  encryption = [],
 }: Changes): Fragment[] {
-  if (bots.length + configs.length + memberships.length + joins.length === 0) return [];
+  if (bots.length + configs.length + memberships.length + joins.length + encryption.length === 0) return [];
   const keyOf = (row: Pick<Membership, 'botId' | 'roomId'>): string => `${row.botId} ${row.roomId}`;
   const reported = new Set(memberships.map(keyOf));
   const unreported = joins.filter((join) => !reported.has(keyOf(join)));
+  // A row that changes its status here forgets its encryption anyway. Of two findings, that it is encrypted counts.
+  const findings = encryption
+    .filter((row) => !reported.has(keyOf(row)))
+    .sort((a, b) => Number(a.encrypted) - Number(b.encrypted));
   const writes = sql`
     next_generation as (update gateway set generation = generation + 1 returning generation),
     saved_memberships as (
@@ -69,11 +75,15 @@ export function writeCatalogue({
         next_generation
       on conflict (bot_id, room_id) do update set
         status = excluded.status, predecessor = excluded.predecessor, generation = excluded.generation,
-        updated_at = now()),
+        encrypted = null, updated_at = now()),
     finished_joins as (
-      update memberships set status = 'joined', generation = next_generation.generation, updated_at = now()
+      update memberships set status = 'joined', encrypted = null, generation = next_generation.generation, updated_at = now()
       from ${records(unreported, '"botId" text, "roomId" text')}, next_generation
-      where bot_id = "botId" and room_id = "roomId" and status = 'joining')`;
+      where bot_id = "botId" and room_id = "roomId" and status = 'joining'),
+    found_encryption as (
+      update memberships m set encrypted = r.encrypted or m.encrypted is true, generation = next_generation.generation
+      from ${records(lastOfEach(findings, keyOf), '"botId" text, "roomId" text, encrypted boolean')}, next_generation
+      where bot_id = "botId" and room_id = "roomId" and status = 'joined')`;
   return [
     { writes },
     ...(bots.length > 0 ? [writeBots(bots)] : []),

@@ -1,7 +1,7 @@
 import { Kysely, PostgresDialect, type Generated, type RawBuilder } from 'kysely';
 import pg from 'pg';
 import type { ConfigCause, Membership } from '../model/changes.ts';
-import type { InvocationStatus, Step, Trigger, WebhookType } from '../model/invocation.ts';
+import type { InvocationStatus, Step, Trigger, InvocationType } from '../model/invocation.ts';
 import type { JsonObject } from '../support/json.ts';
 import type { Logger } from '../support/log.ts';
 import { explain } from '../support/refusal.ts';
@@ -10,7 +10,13 @@ import { explain } from '../support/refusal.ts';
 export interface Tables {
   gateway: { generation: number; key_fingerprint: string | null };
   bot_tokens: { id: string; bot_id: string; name: string; hash: Buffer; created_at: Generated<Date> };
-  memberships: { bot_id: string; room_id: string; status: Membership['status']; updated_at: Date };
+  memberships: {
+    bot_id: string;
+    room_id: string;
+    status: Membership['status'];
+    encrypted: boolean | null;
+    updated_at: Date;
+  };
   config_history: {
     bot_id: string;
     room_id: string;
@@ -22,7 +28,7 @@ export interface Tables {
   adverts: { bot_id: string; room_id: string; digest: string | null; problem: string | null };
   invocations: {
     id: string;
-    type: WebhookType;
+    type: InvocationType;
     bot_id: string;
     room_id: string;
     trigger: Trigger | null;

@@ -45,13 +45,12 @@ export function writeCounters({ counters = [] }: Changes): Fragment[] {
   return [{ writes }];
 }
 
-export function writeOnce({ once = [] }: Changes): Fragment[] {
-  if (once.length === 0) return [];
-  return [
-    {
-      writes: sql`taken_names as (
-        insert into once (name) select unnest(${once}::text[]) on conflict do nothing returning 1)`,
-      premise: sql`(select count(*) from taken_names) = ${once.length}`,
-    },
-  ];
+export function writeOnce({ once = [], onceEver = [] }: Changes): Fragment[] {
+  const count = once.length + onceEver.length;
+  if (count === 0) return [];
+  const writes = sql`taken_names as (
+    insert into once (name, created_at)
+    select unnest(${once}::text[]), now() union all select unnest(${onceEver}::text[]), 'infinity'
+    on conflict do nothing returning 1)`;
+  return [{ writes, premise: sql`(select count(*) from taken_names) = ${count}` }];
 }

@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
 import type { Changes } from '../model/changes.ts';
-import { laneOf, type Job } from '../model/jobs.ts';
+import { laneOf, type Job, type Task } from '../model/jobs.ts';
 import { groupBy } from '../support/collections.ts';
 import type { Database } from './database.ts';
 import { records, type Fragment } from './fragments.ts';
@@ -134,6 +134,13 @@ export async function readBacklog(
       (select generation from gateway) as generation
     from lanes where id = ${id} and owner = ${lease.owner}`);
   return backlog;
+}
+
+/** The job that is next in a lane, whoever holds it. */
+export async function readHead<T extends Task>(db: Database, id: string): Promise<Job<T> | undefined> {
+  const [row] = await db.run(sql<{ job: Job<T> }>`
+    select job from lanes join jobs on lane = lanes.id and position = head where lanes.id = ${id}`);
+  return row?.job;
 }
 
 export interface QueueDepth {

@@ -23,6 +23,7 @@ export const LIMITS = {
   groupPromptsPerRoom: 100,
   promptStateBytes: 32 * 1024,
   commandAgeMs: HOUR_MS,
+  keyWaitMs: 60_000,
   webhookRetryMs: 120_000,
   failureNoticesPerMinute: 5,
   callbackMs: 24 * HOUR_MS,

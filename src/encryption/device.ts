@@ -1,0 +1,133 @@
+import type { BotClient } from '../matrix/client.ts';
+import { KeyClient, type KeyRequest } from '../matrix/keys.ts';
+import { HomeserverError } from '../matrix/transport.ts';
+import type { RoomEvent } from '../model/event.ts';
+import type { DeviceState } from '../store/devices.ts';
+import { toJson, type JsonObject } from '../support/json.ts';
+import { AUDIENCE_STATE, audienceOf, type RoomAudience } from './audience.ts';
+import type { Decryption } from './machine.ts';
+import type { RecordChanges } from './records.ts';
+import type { Remote } from './thread.ts';
+
+export interface DeviceReport {
+  readonly device_id: string;
+  readonly fingerprint: string;
+  readonly problem: string | null;
+}
+
+/** Commits the machine's changes, or throws if this replica no longer holds the device. */
+export type Save = (changes: RecordChanges, state: DeviceState) => Promise<void>;
+
+const MOST_ROUNDS = 50;
+const ROOMS_IN_MEMORY = 1000;
+
+/**
+ * A bot's device, while one replica holds it. It syncs only when it has something to read or to send. Nothing goes
+ * to the homeserver before the state that it came from is saved, and that includes the token that acknowledges keys.
+ */
+export class Device {
+  private readonly keys: KeyClient;
+  private readonly audiences = new Map<string, { audience: RoomAudience; isStale: boolean }>();
+  private uploadProblem: string | undefined;
+
+  constructor(
+    private readonly client: BotClient,
+    readonly machine: Remote,
+    private readonly fingerprint: string,
+    public state: DeviceState,
+  ) {
+    this.keys = new KeyClient(client, state.deviceId);
+  }
+
+  /** Creates the device on the homeserver and cross-signs it, unless that has been done. */
+  async publish(save: Save): Promise<void> {
+    if (this.state.isPublished) return;
+    await this.keys.createDevice();
+    try {
+      await this.send(save, await this.machine('crossSign'));
+    } catch (error) {
+      // Before Matrix 1.17, replacing cross-signing keys takes a password. The device works without them.
+      if (!(error instanceof HomeserverError && [401, 403].includes(error.status))) throw error;
+    }
+    await this.sync(save);
+    this.state = { ...this.state, isPublished: true };
+  }
+
+  async decrypt(save: Save, event: RoomEvent): Promise<Decryption> {
+    await this.machine('track', [event.sender]);
+    await this.sync(save);
+    return this.machine('decrypt', event);
+  }
+
+  async encrypt(save: Save, roomId: string, type: string, content: JsonObject): Promise<JsonObject> {
+    await this.sync(save);
+    const audience = await this.audienceIn(save, roomId);
+    await this.send(save, await this.machine('claim', audience.userIds));
+    await this.send(save, await this.machine('share', roomId, audience));
+    return this.machine('encrypt', roomId, type, toJson(content));
+  }
+
+  /** Compares the device with what the homeserver shows of it to others. */
+  async check(save: Save): Promise<DeviceReport> {
+    await this.sync(save);
+    const { fingerprint, isCrossSigned } = await this.keys.published();
+    const problems = [
+      fingerprint !== this.fingerprint && 'The homeserver has other keys for this device.',
+      this.uploadProblem,
+      !isCrossSigned && 'The device is not cross-signed, so some clients will withhold keys from it.',
+    ];
+    const problem = problems.find((text) => typeof text === 'string') ?? null;
+    return { device_id: this.state.deviceId, fingerprint: this.fingerprint, problem };
+  }
+
+  private async sync(save: Save): Promise<void> {
+    for (let round = 0; round < MOST_ROUNDS; round++) {
+      if (round > 0) await save(await this.machine('takeChanges'), this.state);
+      const sync = await this.keys.sync(this.state.since, AUDIENCE_STATE);
+      await this.machine('receive', sync);
+      this.state = { ...this.state, since: sync.next };
+      for (const roomId of sync.roomIds) {
+        const known = this.audiences.get(roomId);
+        if (known) known.isStale = true;
+      }
+      // One answer holds only so many messages.
+      if (sync.toDevice.length === 0) break;
+    }
+    await this.flush(save);
+  }
+
+  private async audienceIn(save: Save, roomId: string): Promise<RoomAudience> {
+    const old = this.audiences.get(roomId);
+    const audience = old && !old.isStale ? old.audience : audienceOf(await this.client.state(roomId));
+    const isNew = (userId: string): boolean => old?.audience.since.get(userId) !== audience.since.get(userId);
+    const unknown = [...audience.userIds.filter(isNew), ...audience.invited];
+    if (unknown.length > 0) {
+      await this.machine('track', unknown);
+      await this.flush(save);
+    }
+    if (this.audiences.size >= ROOMS_IN_MEMORY) this.audiences.clear();
+    this.audiences.set(roomId, { audience, isStale: false });
+    return audience;
+  }
+
+  private async flush(save: Save): Promise<void> {
+    for (const request of await this.machine('requests')) {
+      try {
+        await this.send(save, [request]);
+        if (request.kind === 'upload') this.uploadProblem = undefined;
+      } catch (error) {
+        // After a restored backup, one-time keys can clash with newer ones. The sessions that exist still work.
+        if (request.kind !== 'upload' || !(error instanceof HomeserverError) || error.status !== 400)
+          throw error;
+        this.uploadProblem = `The homeserver refuses the device's one-time keys (${error.errcode}).`;
+      }
+    }
+  }
+
+  private async send(save: Save, requests: readonly KeyRequest[]): Promise<void> {
+    // A query or a claim gives nothing away.
+    if (requests.some(({ kind }) => kind !== 'query' && kind !== 'claim'))
+      await save(await this.machine('takeChanges'), this.state);
+    for (const request of requests) await this.machine('markSent', request, await this.keys.send(request));
+  }
+}

@@ -1,0 +1,85 @@
+import { sql } from 'kysely';
+import { Conflict } from '../model/changes.ts';
+import { newId } from '../support/ids.ts';
+import { toJson } from '../support/json.ts';
+import type { Database } from './database.ts';
+import { records } from './fragments.ts';
+
+const HOLD = sql`now() + interval '10 s'`;
+
+export interface DeviceState {
+  readonly deviceId: string;
+  readonly isPublished?: boolean;
+  /** Everything up to this sync token is in the records. */
+  readonly since?: string;
+}
+
+export interface Hold {
+  readonly botId: string;
+  readonly holder: string;
+  /** Changes with each save. It is no counter, so a restored backup cannot pass for a later state. */
+  readonly version: string;
+  readonly state: DeviceState;
+}
+
+/** Takes a bot's device, or creates it with `fresh`. Undefined while another replica holds it. */
+export async function holdDevice(
+  db: Database,
+  botId: string,
+  holder: string,
+  fresh: DeviceState,
+): Promise<Hold | undefined> {
+  const [hold] = await db.run(sql<Hold>`
+    insert into devices (bot_id, holder, held_until, version, state)
+    values (${botId}, ${holder}, ${HOLD}, ${holder}, ${toJson(fresh)})
+    on conflict (bot_id) do update set holder = excluded.holder, held_until = excluded.held_until
+    where devices.holder is null or devices.held_until < now()
+    returning bot_id as "botId", holder, version, state`);
+  return hold;
+}
+
+export async function releaseDevice(db: Database, { botId, holder }: Hold): Promise<void> {
+  await db.run(sql`update devices set holder = null where bot_id = ${botId} and holder = ${holder}`);
+}
+
+export async function readRecords(db: Database, botId: string): Promise<string[]> {
+  const rows = await db.run(
+    sql<{ sealed: string }>`select sealed from device_records where bot_id = ${botId}`,
+  );
+  return rows.map(({ sealed }) => sealed);
+}
+
+export interface DeviceChanges {
+  readonly state: DeviceState;
+  readonly written: readonly { readonly name: string; readonly sealed: string }[];
+  readonly removed: readonly string[];
+  /** Lets go of the device, where otherwise the hold is extended. */
+  readonly isLast: boolean;
+}
+
+/** Returns the new version. Throws a conflict, with nothing written, if the device has been taken over. */
+export async function saveDevice(
+  db: Database,
+  { botId, holder }: Hold,
+  changes: DeviceChanges,
+): Promise<string> {
+  const version = newId('version');
+  const held = await db.run(sql`
+    with held as (
+      update devices set state = ${toJson(changes.state)}, version = ${version},
+        holder = ${changes.isLast ? null : holder}, held_until = ${HOLD}
+      where bot_id = ${botId} and holder = ${holder} returning bot_id),
+    written as (
+      insert into device_records (bot_id, name, sealed)
+      select bot_id, r.* from held, ${records(changes.written, 'name text, sealed text')}
+      on conflict (bot_id, name) do update set sealed = excluded.sealed),
+    removed as (
+      delete from device_records where bot_id = (select bot_id from held) and name = any (${changes.removed}))
+    select from held`);
+  if (held.length === 0) throw new Conflict();
+  return version;
+}
+
+export async function forgetDevice(db: Database, botId: string): Promise<void> {
+  await db.run(sql`delete from devices where bot_id = ${botId}`);
+}
