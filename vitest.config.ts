@@ -3,8 +3,9 @@ import { defineConfig } from 'vitest/config';
 export default defineConfig({
   test: {
     maxWorkers: 2,
-    // This part of matrix-js-sdk ignores the logger that it is given, and complains about every new room.
-    onConsoleLog: (line) => !line.includes('[MatrixRTCSessionManager]'),
+    // Parts of matrix-js-sdk ignore the logger that they are given, and narrate every message.
+    silent: 'passed-only',
+    onConsoleLog: (line) => !/MatrixRTCSessionManager|matrix_sdk|\[Perf\]| encryption\]/.test(line),
     projects: [
       {
         test: {

@@ -45,14 +45,11 @@ export async function twoReplicas(site, first = {}) {
   ].map((env) => {
     const replica = {
       url: `http://127.0.0.1:${env.BOTGATE_PORT}`,
+      apiUrl: `http://127.0.0.1:${env.BOTGATE_API_PORT}/api/v1`,
       process: undefined,
       async start() {
         replica.process = serve(site, { ...env, BOTGATE_LOG_LEVEL: 'warn', BOTGATE_DATABASE_WAIT_S: '60' });
-        await expect
-          .poll(
-            async () => (await isUp(`http://127.0.0.1:${env.BOTGATE_API_PORT}`)) || replica.process.output,
-          )
-          .toBe(true);
+        await expect.poll(async () => (await isUp(replica.apiUrl)) || replica.process.output).toBe(true);
       },
       async restart(signal) {
         await replica.process.stop(signal);

@@ -9,7 +9,7 @@ import { SECRET, startBackend } from './backend.ts';
 
 export const SERVER = 'a.example';
 export const ECHO = { name: 'echo', arguments: [{ name: 'text', rest: true }] };
-export const echo = (call) => ({ text: call.arguments.text });
+export const echo = (call) => call.arguments && { text: call.arguments.text };
 
 async function createDatabase() {
   const url = new URL(inject('postgresUrl'));

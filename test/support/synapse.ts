@@ -1,4 +1,4 @@
-import { ClientEvent, createClient } from 'matrix-js-sdk';
+import { ClientEvent, createClient, Filter, MatrixEventEvent } from 'matrix-js-sdk';
 import { logger } from 'matrix-js-sdk/lib/logger.js';
 import { afterAll, beforeAll, expect, inject, vi } from 'vitest';
 import { startSynapse, startSynapseContainer } from '../../dev/synapse.ts';
@@ -7,6 +7,9 @@ import { SERVER, Site } from './site.ts';
 logger.disableAll();
 const silent = { trace() {}, debug() {}, info() {}, warn() {}, error() {}, log() {}, getChild: () => silent };
 
+export const MEGOLM = { algorithm: 'm.megolm.v1.aes-sha2' };
+const ENCRYPTED = { initial_state: [{ type: 'm.room.encryption', state_key: '', content: MEGOLM }] };
+
 export function launchSynapse(registration, cleanup, port?) {
   const bin = inject('synapseBin');
   const options = { serverName: SERVER, registration, port };
@@ -14,25 +17,52 @@ export function launchSynapse(registration, cleanup, port?) {
 }
 
 /** A person on matrix-js-sdk, who knows only what their own /sync tells them. */
-export async function signUp(baseUrl, username, cleanup) {
+export async function signUp(baseUrl, username, cleanup, options = {}) {
   const account = await createClient({ baseUrl, logger: silent }).registerRequest({
     username,
     password: username,
     auth: { type: 'm.login.dummy' },
   });
+  return startDevice(baseUrl, account, cleanup, options);
+}
+
+async function startDevice(baseUrl, account, cleanup, { crypto = false }) {
+  // While this is a list, the client's to-device messages are kept in it and not sent.
+  let withheld;
   const client = createClient({
     baseUrl,
     logger: silent,
     userId: account.user_id,
+    deviceId: account.device_id,
     accessToken: account.access_token,
+    fetchFn: async (url, init) =>
+      String(url).includes('/sendToDevice/') && withheld?.push(() => fetch(url, init))
+        ? Response.json({})
+        : fetch(url, init),
   });
   const seen = [];
-  client.on(
-    ClientEvent.Event,
-    (event) =>
-      event.getRoomId() && seen.push(structuredClone({ ...event.event, room_id: event.getRoomId() })),
-  );
-  await client.startClient({ initialSyncLimit: 200, pollTimeout: 2000 });
+  client.on(ClientEvent.Event, (event) => {
+    if (!event.getRoomId()) return;
+    const copy = structuredClone({ ...event.event, room_id: event.getRoomId(), wire: event.event });
+    const reveal = () =>
+      event.getClearContent() &&
+      !event.isDecryptionFailure() &&
+      Object.assign(copy, {
+        type: event.getType(),
+        content: {
+          ...(copy.content['m.relates_to'] && { 'm.relates_to': copy.content['m.relates_to'] }),
+          ...event.getClearContent(),
+        },
+        decrypted: event,
+      });
+    if (!reveal()) event.on(MatrixEventEvent.Decrypted, reveal);
+    seen.push(copy);
+  });
+  if (crypto) await client.initRustCrypto({ useIndexedDB: false });
+  // With the default limit, a client that reconnects would skip all but the last ten events.
+  const filter = new Filter(account.user_id);
+  filter.setTimelineLimit(200);
+  await client.startClient({ filter, initialSyncLimit: 200, pollTimeout: 2000 });
   cleanup.add(() => client.stopClient());
 
   const inRoom = (id) => {
@@ -68,18 +98,49 @@ export async function signUp(baseUrl, username, cleanup) {
     };
   };
   const createRoom = async (options = {}) => inRoom((await client.createRoom(options)).room_id);
-  return { client, userId: account.user_id, inRoom, createRoom };
+  return {
+    client,
+    userId: account.user_id,
+    inRoom,
+    createRoom,
+    /** The room, once this client knows that it is encrypted. */
+    async encrypted(id) {
+      await vi.waitUntil(() => client.getCrypto().isEncryptionEnabledInRoom(id), 40_000);
+      return inRoom(id);
+    },
+    async newDevice() {
+      const user = client.getUserIdLocalpart();
+      const login = { type: 'm.login.password', identifier: { type: 'm.id.user', user }, password: user };
+      return startDevice(
+        baseUrl,
+        await createClient({ baseUrl, logger: silent }).loginRequest(login),
+        cleanup,
+        { crypto },
+      );
+    },
+    /** Keeps back the keys that `act` would send. Returns a function that sends them. */
+    async withholdKeys(act) {
+      const kept = (withheld = []);
+      await act();
+      withheld = undefined;
+      expect(kept).not.toEqual([]);
+      return () => Promise.all(kept.map((send) => send()));
+    },
+  };
 }
 
 /** A site in front of real Synapse, with a person called Ana, for a file's tests. */
-export function useSynapse() {
+export function useSynapse(options = {}) {
   const site = Object.assign(new Site(), {
     ana: undefined,
-    signUp: (name) => signUp(site.env.BOTGATE_HOMESERVER_URL, name, site.cleanup),
+    signUp: (name) => signUp(site.env.BOTGATE_HOMESERVER_URL, name, site.cleanup, options),
     async scene(manifest?, handler?, roomOptions?) {
       const bot = await site.addBot(manifest, handler);
-      const room = await site.ana.createRoom(roomOptions);
+      const room = await site.ana.createRoom({ ...(options.crypto && ENCRYPTED), ...roomOptions });
+      if (options.crypto) await site.ana.encrypted(room.id);
       await room.invite(bot.userId);
+      const isKnown = async () => (await site.api('GET', `/bots/${bot.id}/rooms`)).body.items[0]?.encrypted;
+      if (options.crypto) await vi.waitUntil(isKnown, 40_000);
       return { bot, room };
     },
   });
