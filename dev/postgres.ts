@@ -1,3 +1,5 @@
+import { randomUUID } from 'node:crypto';
+import pg from 'pg';
 import { startEmbeddedPostgres } from '../src/store/embedded.ts';
 import type { Cleanup } from '../src/support/cleanup.ts';
 import { hasDocker } from './docker.ts';
@@ -14,4 +16,15 @@ export async function startPostgres(cleanup: Cleanup): Promise<string> {
   const embedded = await startEmbeddedPostgres(scratchFolder(cleanup));
   cleanup.add(() => embedded.stop());
   return embedded.url;
+}
+
+/** Creates an empty database on a server, and returns its URL. */
+export async function createDatabase(serverUrl: string): Promise<string> {
+  const url = new URL(serverUrl);
+  const admin = new pg.Client(serverUrl);
+  await admin.connect();
+  url.pathname = `/test_${randomUUID().slice(0, 8)}`;
+  await admin.query(`create database ${url.pathname.slice(1)}`);
+  await admin.end();
+  return url.href;
 }

@@ -68,6 +68,7 @@ function filesFor(
 }
 
 export interface Synapse {
+  pid(): number;
   readonly url: string;
   /** Stops it cleanly, and starts it again with its data. */
   restart(): Promise<void>;
@@ -94,11 +95,14 @@ export async function startSynapse(bin: string, options: SynapseOptions, cleanup
     throw new Error(`Synapse did not start: ${server.output}`);
   };
   await restart();
-  return { url, restart };
+  return { url, restart, pid: () => server?.pid ?? 0 };
 }
 
 /** As `startSynapse`, in a container that reaches the gateway through a tunnel to this machine. */
-export async function startSynapseContainer(options: SynapseOptions, cleanup: Cleanup): Promise<Synapse> {
+export async function startSynapseContainer(
+  options: SynapseOptions,
+  cleanup: Cleanup,
+): Promise<Omit<Synapse, 'pid'>> {
   const { GenericContainer, TestContainers, Wait } = await import('testcontainers');
   const { port } = new URL(String(options.registration.url));
   await TestContainers.exposeHostPorts(Number(port));

@@ -1,12 +1,12 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
-import { buffer } from 'node:stream/consumers';
 import type { RoomEvent } from '../../src/model/event.ts';
-import { closeServer, listen } from '../../src/support/http.ts';
+import { closeServer, listen, readAll } from '../../src/support/http.ts';
 import { asObject, type JsonObject } from '../../src/support/json.ts';
 import { explain, Refusal } from '../../src/support/refusal.ts';
 import { Pusher } from './pusher.ts';
 import { StubRoom } from './rooms.ts';
 import { clientRoutes, type StubRequest } from './routes.ts';
+import { Syncs } from './syncs.ts';
 
 /** An answer in place of the real one, or `drop` to do the work and then cut the connection. */
 export type Fault = { readonly status: number; readonly body: unknown } | 'drop';
@@ -14,10 +14,14 @@ export type Fault = { readonly status: number; readonly body: unknown } | 'drop'
 /** An in-memory homeserver for faults, load and quick tests. It proves nothing about Matrix: Synapse does that. */
 export class StubHomeserver {
   readonly rooms = new Map<string, StubRoom>();
+  /** The rooms that each user has ever joined. */
+  readonly visited = new Map<string, Set<StubRoom>>();
   readonly aliases = new Map<string, string>();
   readonly profiles = new Map<string, JsonObject>();
   readonly media = new Map<string, Buffer>();
   readonly pusher: Pusher;
+  readonly syncs = new Syncs();
+  requests = 0;
   /** Sees each request first. */
   intercept: (request: StubRequest) => Fault | undefined | Promise<Fault | undefined> = () => undefined;
   onEvent: (event: RoomEvent) => void = () => undefined;
@@ -45,8 +49,11 @@ export class StubHomeserver {
   }
 
   createRoom(creator: string, creation?: JsonObject): StubRoom {
-    const publish = (event: RoomEvent): void => {
+    const publish = (event: RoomEvent, room: StubRoom): void => {
+      const joiner = event.content.membership === 'join' && event.state_key;
+      if (joiner) this.visited.set(joiner, (this.visited.get(joiner) ?? new Set<StubRoom>()).add(room));
       this.pusher.add(event);
+      this.syncs.add(event, room);
       this.onEvent(event);
     };
     const room = new StubRoom(creator, publish, creation);
@@ -55,6 +62,7 @@ export class StubHomeserver {
   }
 
   private async serve(incoming: IncomingMessage, response: ServerResponse): Promise<void> {
+    this.requests++;
     let answer: Fault;
     try {
       const request = await this.read(incoming);
@@ -65,14 +73,15 @@ export class StubHomeserver {
       const { status, errcode } = error instanceof Refusal ? error : { status: 500, errcode: 'M_UNKNOWN' };
       answer = { status, body: { errcode, error: explain(error) } };
     }
-    response.writeHead(answer.status, { 'content-type': 'application/json' });
+    response.statusCode = answer.status;
+    response.setHeader('content-type', 'application/json');
     response.end(typeof answer.body === 'string' ? answer.body : JSON.stringify(answer.body));
   }
 
   private async read(incoming: IncomingMessage): Promise<StubRequest> {
     const [path = '', search] = (incoming.url ?? '').replace(/^\/_matrix\/\w+\/v\d/, '').split('?');
     const query = new URLSearchParams(search);
-    const bytes = await buffer(incoming);
+    const bytes = await readAll(incoming);
     const isJson =
       incoming.headers['content-type'] === 'application/json' && path !== '/upload' && bytes.length > 0;
     const token = incoming.headers.authorization?.slice('Bearer '.length) ?? '';
@@ -89,7 +98,10 @@ export class StubHomeserver {
   }
 
   private handle(request: StubRequest): unknown {
-    if (!this.profiles.has(request.userId) && !/^\/(register|appservice|account)/.test(request.path)) {
+    if (
+      !this.profiles.has(request.userId) &&
+      !/^\/(register|appservice|account|_matrix)/.test(request.path)
+    ) {
       throw new Refusal(403, 'M_FORBIDDEN', 'Application service has not registered this user');
     }
     for (const [method, pattern, handler] of this.routes) {

@@ -18,6 +18,7 @@ export class Pusher {
   ) {}
 
   add(event: unknown): void {
+    if (this.urls.length === 0) return;
     this.queue.push(event);
     this.running ??= this.drain();
   }
@@ -40,7 +41,7 @@ export class Pusher {
       const response = await request(`${url}/_matrix/app/v1${path}`, {
         method,
         headers,
-        body: JSON.stringify(body),
+        body: typeof body === 'string' ? body : JSON.stringify(body),
         headersTimeout: 5000,
       });
       await response.body.dump();

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import type { RoomEvent } from '../../src/model/event.ts';
 import { asObject, jsonBytes, type JsonObject } from '../../src/support/json.ts';
 import { Refusal } from '../../src/support/refusal.ts';
@@ -8,7 +8,7 @@ const EVENT_BYTES = 65_536;
 const ENVELOPE_BYTES = 700;
 
 export function randomId(sigil: string): string {
-  return sigil + randomBytes(32).toString('base64url');
+  return `${sigil}${randomUUID()}${randomUUID().slice(0, 7)}`;
 }
 
 function hasFloat(value: unknown): boolean {

@@ -1,5 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { asString, type JsonObject } from '../../src/support/json.ts';
+import type { JsonObject } from '../../src/support/json.ts';
 import { Refusal } from '../../src/support/refusal.ts';
 import type { StubHomeserver } from './homeserver.ts';
 import { randomId, type StubRoom } from './rooms.ts';
@@ -21,12 +20,14 @@ function found<T>(value: T | undefined): T {
   return value;
 }
 
-/** The part of the client API that the gateway and the demo's chat use. */
+/** The part of the client API that the gateway, the demo's chat and maubot use. */
 export function clientRoutes(server: StubHomeserver): Route[] {
   const sent = new Map<string, string>();
   const devices = new Set<string>();
   const room = ({ userId }: StubRequest, id: string): StubRoom =>
     found(server.rooms.get(id)).requireJoined(userId);
+  const roomsOf = (userId: string): StubRoom[] =>
+    [...(server.visited.get(userId) ?? [])].filter((own) => own.membership(userId) === 'join');
   const sendOnce = (request: StubRequest, id: string, type: string, content: JsonObject): JsonObject => {
     const device = request.query.get('device_id');
     if (device && !devices.has(`${request.userId} ${device}`))
@@ -59,11 +60,7 @@ export function clientRoutes(server: StubHomeserver): Route[] {
       ),
     }),
     'GET /account/whoami': ({ userId }) => ({ user_id: userId }),
-    'GET /joined_rooms': ({ userId }) => ({
-      joined_rooms: [...server.rooms.values()].flatMap((own) =>
-        own.membership(userId) === 'join' ? own.id : [],
-      ),
-    }),
+    'GET /joined_rooms': ({ userId }) => ({ joined_rooms: roomsOf(userId).map(({ id }) => id) }),
     'PUT /rooms/*/typing/*': (request, id) => void room(request, id),
     'POST /rooms/*/receipt/m.read/*': (request, id) => void room(request, id),
     'POST /rooms/*/leave': ({ userId, body }, id) => found(server.rooms.get(id)).leave(userId, body.reason),
@@ -103,18 +100,12 @@ export function clientRoutes(server: StubHomeserver): Route[] {
         throw new Refusal(502, 'M_CONNECTION_FAILED', 'No answer.');
       return { duration_ms: 1 };
     },
-    // Only for a person who is in one room.
-    'GET /sync': async ({ userId, query }) => {
-      await sleep(50);
-      const own = found(
-        [...server.rooms.values()].find((candidate) => candidate.membership(userId) === 'join'),
-      );
-      const events = own.events.slice(Number(asString(query.get('since')) ?? 0));
-      return {
-        next_batch: String(own.events.length),
-        rooms: { join: { [own.id]: { timeline: { events } } } },
-      };
-    },
+    'GET /sync': ({ userId, query }) =>
+      server.syncs.next(userId, Number(query.get('timeout')), () =>
+        roomsOf(userId).flatMap(({ events }) => events),
+      ),
+    'POST /user/*/filter': () => ({ filter_id: '1' }),
+    'GET /_matrix/client/versions': () => ({ versions: ['v1.17'] }),
   };
 
   return Object.entries(handlers).map(([route, handler]) => {

@@ -8,6 +8,7 @@ const WATCHED =
 const KEPT_OUTPUT = 4000;
 
 export interface Tethered {
+  readonly pid: number;
   readonly running: boolean;
   /** The end of what the process has printed. */
   readonly output: string;
@@ -39,6 +40,7 @@ export function spawnTethered(
   child.on('exit', () => leash.end('\n'));
 
   const tethered = {
+    pid: child.pid ?? 0,
     running: true,
     output: '',
     exited: once(child, 'close').then(([code]) => {

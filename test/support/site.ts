@@ -1,7 +1,7 @@
-import { randomUUID } from 'node:crypto';
 import pg from 'pg';
 import { expect, inject } from 'vitest';
 import { prepareInstallation } from '../../dev/installation.ts';
+import { createDatabase } from '../../dev/postgres.ts';
 import { startGateway } from '../../src/gateway.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
 import { freePort } from '../../src/support/http.ts';
@@ -10,16 +10,6 @@ import { SECRET, startBackend } from './backend.ts';
 export const SERVER = 'a.example';
 export const ECHO = { name: 'echo', arguments: [{ name: 'text', rest: true }] };
 export const echo = (call) => call.arguments && { text: call.arguments.text };
-
-async function createDatabase() {
-  const url = new URL(inject('postgresUrl'));
-  const admin = new pg.Client(url.href);
-  await admin.connect();
-  url.pathname = `/test_${randomUUID().slice(0, 8)}`;
-  await admin.query(`create database ${url.pathname.slice(1)}`);
-  await admin.end();
-  return url.href;
-}
 
 /** A gateway with its own database and a backend, to put in front of either homeserver. */
 export class Site {
@@ -36,7 +26,7 @@ export class Site {
     this.installation = await prepareInstallation(SERVER, this.cleanup);
     this.env = {
       ...this.installation.env,
-      BOTGATE_DATABASE_URL: databaseUrl ?? (await createDatabase()),
+      BOTGATE_DATABASE_URL: databaseUrl ?? (await createDatabase(inject('postgresUrl'))),
       BOTGATE_LOG_LEVEL: 'debug',
     };
     this.pool = new pg.Pool({ connectionString: this.env.BOTGATE_DATABASE_URL, max: 1 }).on(

@@ -1,0 +1,158 @@
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import pLimit from 'p-limit';
+import type { Cleanup } from '../../src/support/cleanup.ts';
+import { closeServer, freePort, listen, readAll } from '../../src/support/http.ts';
+import type { JsonObject } from '../../src/support/json.ts';
+import { randomToken } from '../../src/support/secrets.ts';
+import { spawnTethered, type Tethered, type TetherOptions } from '../../src/support/tether.ts';
+import { run } from '../cache.ts';
+import { callJson } from '../demo/person.ts';
+import { ROOT, WITH_TSX } from '../examples.ts';
+import type { Installation } from '../installation.ts';
+import { createDatabase } from '../postgres.ts';
+import { installPythonPackages } from '../python.ts';
+import { scratchFolder } from '../scratch.ts';
+
+export const SERVER = 'bench';
+export const MAUBOT_VERSION = '0.6.0';
+
+/** What every contender runs on. */
+export interface Ground {
+  readonly cleanup: Cleanup;
+  readonly postgresUrl: string;
+  readonly backend: Backend;
+}
+
+/** Echoes a command's text. */
+export class Backend {
+  url = '';
+  /** While this is set, no answer is given until it resolves. */
+  gate: Promise<void> | undefined;
+
+  async start(cleanup: Cleanup): Promise<this> {
+    const server = createServer({ keepAliveTimeout: 600_000 }, (request, response) => {
+      void readAll(request).then(async (bytes) => {
+        if (this.gate) await this.gate;
+        const { data } = JSON.parse(String(bytes)) as { data: { arguments: JsonObject } };
+        response.setHeader('content-type', 'application/json').end(JSON.stringify(data.arguments));
+      });
+    });
+    this.url = `http://127.0.0.1:${await listen(server, '127.0.0.1', 0)}/`;
+    cleanup.add(() => closeServer(server, 0));
+    return this;
+  }
+}
+
+async function startServer(
+  cleanup: Cleanup,
+  port: number | string,
+  [command = '', ...args]: string[],
+  options: TetherOptions,
+): Promise<Tethered> {
+  const server = spawnTethered(command, args, options);
+  cleanup.add(() => server.stop());
+  for (const deadline = Date.now() + 60_000; server.running && Date.now() < deadline; await sleep(100)) {
+    if (await fetch(`http://127.0.0.1:${port}/`).catch(() => undefined)) return server;
+  }
+  throw new Error(`${args.join(' ')} did not start: ${server.output}`);
+}
+
+export function startFloor(
+  { cleanup, backend }: Ground,
+  floor: 'relay' | 'json',
+  { env }: Installation,
+  homeserverUrl: string,
+): Promise<Tethered> {
+  return startServer(
+    cleanup,
+    env.BOTGATE_PORT ?? '',
+    [process.execPath, ...WITH_TSX, `${ROOT}dev/bench/floors.ts`],
+    {
+      env: { FLOOR: floor, PORT: env.BOTGATE_PORT, BACKEND_URL: backend.url, HOMESERVER_URL: homeserverUrl },
+    },
+  );
+}
+
+/** The built package, as it is installed. GATEWAY_NODE_OPTIONS can add a profiler. */
+export function startBotgate({ cleanup }: Ground, env: Record<string, string>): Promise<Tethered> {
+  const options = process.env.GATEWAY_NODE_OPTIONS?.split(' ') ?? [];
+  return startServer(
+    cleanup,
+    env.BOTGATE_PORT ?? '',
+    [process.execPath, ...options, `${ROOT}dist/src/cli/main.js`, 'serve'],
+    {
+      cwd: scratchFolder(cleanup),
+      env: { ...env, BOTGATE_LOG_LEVEL: 'warn' },
+    },
+  );
+}
+
+/** Each bot has one command, named as the bot is. The rate limit is counted, but never reached. */
+export async function addBots(
+  { backend }: Ground,
+  { apiUrl, adminToken }: Installation,
+  ids: readonly string[],
+  more?: JsonObject,
+): Promise<void> {
+  const limit = pLimit(16);
+  const save = (id: string): Promise<unknown> =>
+    callJson('PUT', `${apiUrl}/bots/${id}`, adminToken, {
+      webhook: { url: backend.url, timeout_ms: 60_000 },
+      rate_limit: { max: 1_000_000_000, per_s: 60 },
+      commands: [{ name: id, arguments: [{ name: 'text', rest: true }] }],
+      ...more,
+    });
+  await Promise.all(ids.map((id) => limit(save, id)));
+}
+
+export interface Account {
+  readonly id: string;
+  readonly userId: string;
+  readonly token: string;
+}
+
+/** The full server on Postgres, with one client and one instance of the plugin for each account. */
+export async function startMaubot(
+  { cleanup, postgresUrl, backend }: Ground,
+  homeserver: string,
+  accounts: readonly Account[],
+): Promise<Tethered> {
+  const python = `${await installPythonPackages([`maubot==${MAUBOT_VERSION}`], console.error)}/python`;
+  const [folder, port, secret] = [scratchFolder(cleanup), await freePort(), randomToken()];
+  const config = {
+    database: await createDatabase(postgresUrl),
+    server: { hostname: '127.0.0.1', port, public_url: `http://127.0.0.1:${port}`, unshared_secret: secret },
+    homeservers: {},
+    api_features: { log: false },
+    logging: {
+      version: 1,
+      handlers: { console: { class: 'logging.StreamHandler' } },
+      root: { level: 'WARNING', handlers: ['console'] },
+    },
+  };
+  writeFileSync(`${folder}/config.yaml`, JSON.stringify(config));
+  for (const name of ['plugins', 'trash']) mkdirSync(`${folder}/${name}`);
+  const files = ['maubot.yaml', 'relay_plugin.py'].map((name) => `${ROOT}dev/bench/maubot/${name}`);
+  await run(python, ['-m', 'zipfile', '-c', `${folder}/plugins/relay.mbp`, ...files]);
+  const server = await startServer(cleanup, port, [python, '-m', 'maubot'], {
+    cwd: folder,
+    env: { BACKEND_URL: backend.url },
+  });
+
+  const api = `http://127.0.0.1:${port}/_matrix/maubot/v1`;
+  const token = String((await callJson('POST', `${api}/auth/login`, '', { secret })).token);
+  for (const { id, userId, token: access_token } of accounts) {
+    await callJson('POST', `${api}/client/new`, token, { homeserver, access_token });
+    await callJson('PUT', `${api}/instance/${id}`, token, { type: 'relay', primary_user: userId });
+  }
+  return server;
+}
+
+/** A process's CPU time so far and its memory now, as Linux reports them. */
+export function usageOf(pid: number): { cpuMs: number; megabytes: number } {
+  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1]?.split(' ') ?? [];
+  const kilobytes = /VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1];
+  return { cpuMs: (Number(fields[11]) + Number(fields[12])) * 10, megabytes: Number(kilobytes) / 1024 };
+}

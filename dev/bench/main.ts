@@ -1,0 +1,46 @@
+// npm run bench [-- NAME…] [--chart FILE]: the figures of docs/performance.md.
+import { writeFileSync } from 'node:fs';
+import { parseArgs } from 'node:util';
+import { startEmbeddedPostgres } from '../../src/store/embedded.ts';
+import { Cleanup } from '../../src/support/cleanup.ts';
+import { scratchFolder } from '../scratch.ts';
+import { Backend } from './contenders.ts';
+import { backlog, chatter, commands, manyBots, replicas } from './on-stub.ts';
+import { encryption, synapse } from './on-synapse.ts';
+import { chart, tableRow } from './report.ts';
+
+const SCENARIO_MS = 10 * 60_000;
+const SCENARIOS = { commands, synapse, chatter, 'many-bots': manyBots, backlog, encryption, replicas };
+
+const { values, positionals } = parseArgs({ options: { chart: { type: 'string' } }, allowPositionals: true });
+const unknown = positionals.find((name) => !Object.hasOwn(SCENARIOS, name));
+if (unknown)
+  throw new Error(`There is no scenario ${unknown}. There are: ${Object.keys(SCENARIOS).join(', ')}.`);
+
+// matrix-js-sdk narrates every message, whatever logger it is given.
+for (const level of ['log', 'debug', 'info', 'warn'] as const) console[level] = () => undefined;
+const say = (line: string): boolean => process.stdout.write(`${line}\n`);
+
+say('| Work | Unit | Figures | Ratio |\n| --- | --- | --- | --- |');
+for (const [name, scenario] of Object.entries(SCENARIOS)) {
+  if (positionals.length > 0 && !positionals.includes(name)) continue;
+  const cleanup = new Cleanup();
+  const deadline = setTimeout(() => {
+    throw new Error(`The scenario ${name} has not ended in time.`);
+  }, SCENARIO_MS);
+  try {
+    const postgres = await startEmbeddedPostgres(scratchFolder(cleanup));
+    cleanup.add(() => postgres.stop());
+    const findings = await scenario({
+      cleanup,
+      postgresUrl: postgres.url,
+      backend: await new Backend().start(cleanup),
+    });
+    for (const finding of findings) say(tableRow(finding));
+    if (name === 'commands' && values.chart && findings[0]) writeFileSync(values.chart, chart(findings[0]));
+  } finally {
+    await cleanup.run();
+    clearTimeout(deadline);
+  }
+}
+process.exit();
