@@ -1,6 +1,5 @@
-import { createServer } from 'node:http';
-import type { Router } from 'express';
-import { adminRoutes } from './admin/routes.ts';
+import { createServer, type RequestListener } from 'node:http';
+import { adminApp } from './admin/routes.ts';
 import { Catalogue } from './bots/catalogue.ts';
 import { Configs } from './bots/configs.ts';
 import { applyFolder } from './bots/folder.ts';
@@ -11,7 +10,7 @@ import { createRunner } from './delivery/runner.ts';
 import { updateHookOf } from './delivery/update-hook.ts';
 import { WebhookClient } from './delivery/webhook-client.ts';
 import { Devices } from './encryption/devices.ts';
-import { appserviceRoutes } from './matrix/appservice.ts';
+import { appserviceListener } from './matrix/appservice.ts';
 import { Homeserver } from './matrix/homeserver.ts';
 import { loadRegistration } from './matrix/registration.ts';
 import { promptSweeper } from './prompts/expiry.ts';
@@ -23,7 +22,7 @@ import { startEmbeddedPostgres } from './store/embedded.ts';
 import { awaitDatabase, checkSecretKey, migrate } from './store/migrate.ts';
 import { pruner } from './store/retention.ts';
 import { Cleanup } from './support/cleanup.ts';
-import { closeServer, jsonApp, listen } from './support/http.ts';
+import { closeServer, listen } from './support/http.ts';
 import { createLogger, type Logger } from './support/log.ts';
 import { asObject } from './support/json.ts';
 import { Metrics } from './support/metrics.ts';
@@ -99,8 +98,8 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   await catalogue.refresh();
   if (settings.botsDir) await applyFolder(registry, settings.botsDir, env, log);
 
-  const serve = async (routes: Router, port: number, setting: string): Promise<void> => {
-    const server = createServer({ keepAliveTimeout: 130_000 }, jsonApp(routes, log));
+  const serve = async (listener: RequestListener, port: number, setting: string): Promise<void> => {
+    const server = createServer({ keepAliveTimeout: 130_000 }, listener);
     await listen(server, host, port).catch((error: unknown) => {
       const isPort = ['EADDRINUSE', 'EACCES'].includes(String(asObject(error).code));
       throw Refusal.invalid(`${isPort ? setting : 'BOTGATE_HOST'}: ${explain(error)}`);
@@ -109,16 +108,20 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   };
   // The API closes after the lanes, since a backend may use its callback before it answers.
   await serve(
-    adminRoutes({ ...parts, registry, adminToken: settings.adminToken }),
+    adminApp({ ...parts, registry, adminToken: settings.adminToken }),
     settings.apiPort,
     'BOTGATE_API_PORT',
   );
   lanes.start(createRunner(parts, new Inbox(parts)));
   cleanup.add(() => lanes.stop(DRAIN_MS));
-  const appservice = appserviceRoutes(registration.hsToken, {
-    receive: (events) => ingest.receive(events),
-    queryUser: (userId) => registry.claimUser(userId),
-  });
+  const appservice = appserviceListener(
+    registration.hsToken,
+    {
+      receive: (events) => ingest.receive(events),
+      queryUser: (userId) => registry.claimUser(userId),
+    },
+    log,
+  );
   await serve(appservice, settings.port, 'BOTGATE_PORT');
   log.info(
     { appservice: localUrl(host, settings.port), api: publicUrl, bots: catalogue.ids().length },

@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import type { Cleanup } from '../../src/support/cleanup.ts';
-import { closeServer, freePort, listen, readAll } from '../../src/support/http.ts';
+import { closeServer, freePort, listen, readBody } from '../../src/support/http.ts';
 import type { JsonObject } from '../../src/support/json.ts';
 import { randomToken } from '../../src/support/secrets.ts';
 import { spawnTethered, type Tethered, type TetherOptions } from '../../src/support/tether.ts';
@@ -33,7 +33,7 @@ export class Backend {
 
   async start(cleanup: Cleanup): Promise<this> {
     const server = createServer({ keepAliveTimeout: 600_000 }, (request, response) => {
-      void readAll(request).then(async (bytes) => {
+      void readBody(request).then(async (bytes) => {
         if (this.gate) await this.gate;
         const { data } = JSON.parse(String(bytes)) as { data: { arguments: JsonObject } };
         response.setHeader('content-type', 'application/json').end(JSON.stringify(data.arguments));

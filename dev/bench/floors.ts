@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import express from 'express';
 import { Agent } from 'undici';
 import type { RoomEvent } from '../../src/model/event.ts';
-import { readAll } from '../../src/support/http.ts';
+import { readBody } from '../../src/support/http.ts';
 
 const { FLOOR, PORT, BACKEND_URL = '', HOMESERVER_URL = '' } = process.env;
 const agent = new Agent();
@@ -29,7 +29,7 @@ async function relay({ event_id, room_id, content }: RoomEvent): Promise<void> {
 
 /** The same three hops as a command's, with nothing checked, signed or stored. */
 const bareRelay = createServer((request, response) => {
-  void readAll(request).then((bytes) => {
+  void readBody(request).then((bytes) => {
     response.end('{}');
     if (request.method !== 'PUT') return;
     for (const event of (JSON.parse(String(bytes)) as { events: RoomEvent[] }).events)

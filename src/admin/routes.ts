@@ -1,6 +1,13 @@
-import { Router, type Request, type RequestHandler } from 'express';
+import express, {
+  Router,
+  type Express,
+  type NextFunction,
+  type Request,
+  type RequestHandler,
+  type Response,
+} from 'express';
 import { groupBy } from '../support/collections.ts';
-import { methodNotAllowed } from '../support/http.ts';
+import { refuseMethod, sendFailure } from '../support/http.ts';
 import { Refusal } from '../support/refusal.ts';
 import { tokensMatch } from '../support/secrets.ts';
 import { validate } from '../support/validate.ts';
@@ -50,8 +57,7 @@ function handlerOf(parts: AdminParts, operation: Operation): RequestHandler {
   };
 }
 
-/** Everything on the API port. */
-export function adminRoutes(parts: AdminParts): Router {
+function apiRoutes(parts: AdminParts): Router {
   const api = Router().use((request, response, next) => {
     if (request.path.includes('%00')) throw Refusal.invalid('The path must not hold NUL.');
     response.set('cache-control', 'no-store');
@@ -69,7 +75,24 @@ export function adminRoutes(parts: AdminParts): Router {
     const route = api.route(path.replace(/\{(\w+)\}/g, ':$1'));
     for (const operation of operations)
       route[splitRoute(operation).method.toLowerCase() as 'get'](handlerOf(parts, operation));
-    route.all(methodNotAllowed);
+    const methods = operations.map((operation) => splitRoute(operation).method);
+    route.all((request, response) => refuseMethod(request, response, methods));
   }
-  return Router().use(healthRoutes(parts)).use('/api/v1', api).use(consoleRoutes());
+  return api;
+}
+
+/** Everything on the API port. */
+export function adminApp(parts: AdminParts): Express {
+  return express()
+    .disable('x-powered-by')
+    .disable('etag')
+    .use(healthRoutes(parts))
+    .use('/api/v1', apiRoutes(parts))
+    .use(consoleRoutes())
+    .use(() => {
+      throw new Refusal(404, 'M_UNRECOGNIZED', 'There is no such route.');
+    })
+    .use((error: unknown, request: Request, response: Response, _next: NextFunction) =>
+      sendFailure(request, response, error, parts.log),
+    );
 }

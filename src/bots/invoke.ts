@@ -1,5 +1,5 @@
 import { planNotice } from '../actions/plan.ts';
-import { originIn, type Bot } from './bot.ts';
+import type { Bot } from './bot.ts';
 import type { Changes } from '../model/changes.ts';
 import type { Invocation, Trigger, InvocationType } from '../model/invocation.ts';
 import { newJob, type CallTask, type Job, type Origin } from '../model/jobs.ts';
@@ -26,7 +26,7 @@ export function newInvocation(
 }
 
 export function originOf(bot: Bot, { id, roomId, trigger }: Invocation): Origin {
-  return { ...originIn(bot, roomId), trigger, invocationId: id };
+  return { botId: bot.id, userId: bot.userId, roomId, trigger, invocationId: id };
 }
 
 export function callJob(bot: Bot, invocation: Invocation, since: number, prompt?: CallTask['prompt']): Job {
@@ -57,7 +57,7 @@ export function invoke(
     };
   }
   return {
-    invocations: [{ ...invocation, status: 'pending' }],
+    invocations: [Object.assign({ status: 'pending' as const }, invocation)],
     jobs: [callJob(bot, invocation, sentAt, prompt)],
   };
 }

@@ -28,7 +28,8 @@ async function resolveValue(client: BotClient, value: unknown): Promise<unknown>
  */
 export async function resolveAliases(client: BotClient, data: JsonObject): Promise<JsonObject> {
   if ('value' in data) return { ...data, value: await resolveValue(client, data.value) };
-  if (!isObject(data.arguments)) return data;
+  if (!isObject(data.arguments) || Object.values(data.arguments).every((value) => typeof value !== 'object'))
+    return data;
   const entries: [string, unknown][] = [];
   for (const [name, value] of Object.entries(data.arguments))
     entries.push([name, await resolveValue(client, value)]);

@@ -3,7 +3,7 @@ import type { Catalogue } from '../bots/catalogue.ts';
 import type { Configs } from '../bots/configs.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
 import { HomeserverError } from '../matrix/transport.ts';
-import type { Changes, Outcome } from '../model/changes.ts';
+import { mergeChanges, type Changes, type Outcome } from '../model/changes.ts';
 import { publicFields, type Invocation, type Step } from '../model/invocation.ts';
 import { logFields, type CallTask, type Job } from '../model/jobs.ts';
 import type { Database } from '../store/database.ts';
@@ -85,10 +85,10 @@ export class Calls {
       error: failure?.error,
     };
     const steps: Step[] = [{ invocationId: invocation.id, kind: 'try', detail }];
-    const fields = { ...logFields(job), status: result.status, duration_ms: detail.duration_ms };
+    const fields = Object.assign(logFields(job), { status: result.status, duration_ms: detail.duration_ms });
     if (!failure) {
       log.info(fields, 'backend answered');
-      return { changes: { ...verdict, steps } };
+      return { changes: mergeChanges([verdict as Changes, { steps }]) };
     }
 
     // A person is waiting for the prompt, and is better served without suggestions than late.
@@ -110,7 +110,10 @@ export class Calls {
     const { homeserver, webhooks } = this.parts;
     try {
       const data = await resolveAliases(homeserver.as(bot.userId), invocation.data);
-      return await webhooks.call(bot, this.webhookFor(bot, { ...invocation, data }));
+      return await webhooks.call(
+        bot,
+        this.webhookFor(bot, data === invocation.data ? invocation : { ...invocation, data }),
+      );
     } catch (error) {
       if (error instanceof Refusal) return error;
       if (!(error instanceof HomeserverError)) throw error;
@@ -125,11 +128,10 @@ export class Calls {
       id,
       type,
       timestamp: createdAt,
-      data: {
-        ...publicFields(invocation),
+      data: Object.assign(publicFields(invocation), {
         config,
         callback: { url: `${publicUrl}/api/v1/invocations/${id}/actions`, token: keyring.callbackToken(id) },
-      },
+      }),
     };
   }
 }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Catalogue } from '../bots/catalogue.ts';
-import { Conflict, type Changes, type Outcome } from '../model/changes.ts';
+import { Conflict, mergeChanges, type Changes, type Outcome } from '../model/changes.ts';
 import { logFields, queueOf, type Job } from '../model/jobs.ts';
 import { commitChanges, type Receipt } from '../store/commit.ts';
 import { Outage, type Database } from '../store/database.ts';
@@ -24,6 +24,8 @@ const FRESH: History = { failures: 0, failingForMs: 0, takeovers: 0 };
 /** A lane that this replica is working on. */
 interface Held {
   head: number;
+  /** As this replica last saw it. Another may have added to it since. */
+  tail?: number;
   history: History;
   /** The next few jobs by position. What is missing is read from the database. */
   readonly jobs: Map<number, Job>;
@@ -89,6 +91,7 @@ export class Lanes {
       const first = tail - jobs.length;
       const isNew = !this.held.has(id);
       const lane = this.hold(id, head);
+      lane.tail = tail;
       // A lane that was ours already but had no worker may have a history, which only a read can tell.
       if (!isNew || first === head) {
         jobs
@@ -145,6 +148,7 @@ export class Lanes {
         if (state.owner !== this.lease.owner || state.head === state.tail) return;
         lane.jobs.delete(lane.head);
         lane.head = state.head;
+        lane.tail = state.tail;
         lane.history = FRESH;
         generation = receipt.generation;
       }
@@ -186,14 +190,20 @@ export class Lanes {
   }
 
   private async report(lane: string, job: Job, { changes, retryMs }: Outcome): Promise<Receipt | undefined> {
+    // The record of a lane's last send holds up nothing.
+    const held = this.held.get(lane);
+    const isUrgent =
+      !held ||
+      held.tail !== held.head + 1 ||
+      Object.entries(changes).some(([part, rows]) => part !== 'steps' && rows?.length);
     // An outage is waited out, since giving up here would have the job's work done a second time.
     for (let failures = 0; ; failures++) {
       try {
         if (!this.runner) throw new Outage('The gateway has stopped.');
-        const receipt = await this.writer.commit({
-          ...changes,
-          progress: [{ lane, jobId: job.id, retryMs }],
-        });
+        const receipt = await this.writer.commit(
+          mergeChanges([changes, { progress: [{ lane, jobId: job.id, retryMs }] }]),
+          isUrgent,
+        );
         if (retryMs !== undefined) this.poller.runIn(retryMs + 1);
         return receipt;
       } catch (error) {

@@ -65,7 +65,7 @@ export class Outbox {
 
   async run(job: OutboxJob, history: History): Promise<Outcome> {
     const { log } = this.parts;
-    const fields = { ...logFields(job), kind: job.task.kind };
+    const fields = Object.assign(logFields(job), { kind: job.task.kind });
     try {
       const changes = await this.perform(job);
       log[isAccountJob(job) ? 'info' : 'debug'](fields, 'done on the homeserver');
@@ -97,6 +97,6 @@ export class Outbox {
     if (isJobOf('prepare', job)) return this.speaker.prepare(job);
     const { eventId, keys } = await new Send(db, client, this.speaker, job as Job<SendTask>).run();
     if ('warning' in job.task && job.task.warning) log.warn(logFields(job), job.task.warning);
-    return { keys, ...step(job, { event_id: eventId }) };
+    return { keys, steps: step(job, { event_id: eventId }).steps };
   }
 }

@@ -1,9 +1,10 @@
 import { createHmac } from 'node:crypto';
 import pLimit, { type LimitFunction } from 'p-limit';
-import { Agent, request, type Dispatcher } from 'undici';
+import { Agent } from 'undici';
 import type { Bot } from '../bots/bot.ts';
 import { openSecrets } from '../bots/secrets.ts';
 import { retryAfterMs } from '../support/backoff.ts';
+import { exchange, TimedOut, TooLarge, type Incoming } from '../support/exchange.ts';
 import { toJson, type JsonObject } from '../support/json.ts';
 import { describeBytes, LIMITS } from '../support/limits.ts';
 import { explain } from '../support/refusal.ts';
@@ -36,23 +37,7 @@ function failed(error: string, retryable: boolean, rest: Partial<CallFailure> = 
   return { kind: 'failed', error, retryable, ...rest };
 }
 
-async function readResponse({
-  statusCode: status,
-  headers,
-  body,
-}: Dispatcher.ResponseData): Promise<CallResult> {
-  const chunks: Buffer[] = [];
-  let bytes = 0;
-  for await (const chunk of body as AsyncIterable<Buffer>) {
-    bytes += chunk.length;
-    if (bytes > LIMITS.answerBytes) {
-      return failed(`The answer is larger than the limit of ${describeBytes(LIMITS.answerBytes)}.`, false, {
-        status,
-      });
-    }
-    chunks.push(chunk);
-  }
-  const text = Buffer.concat(chunks).toString();
+function readResponse({ status, headers, text }: Incoming): CallResult {
   if (status < 300) return { kind: 'answered', status, body: text };
   if (status < 400)
     return failed(`The backend answered ${status}. Redirects are not followed.`, false, { status });
@@ -63,11 +48,33 @@ async function readResponse({
   });
 }
 
+interface Target {
+  readonly origin: string;
+  readonly path: string;
+  readonly keys: readonly { readonly key: Buffer; readonly until: number }[];
+}
+
+/** Standard Webhooks v1. That project's library hashes in JavaScript, which would cost more than the call. */
+function signedHeaders(keys: Target['keys'], id: string, body: string): Record<string, string> {
+  const now = Date.now();
+  const seconds = String(Math.floor(now / 1000));
+  const signatures = keys
+    .filter(({ until }) => until > now)
+    .map(({ key }) => `v1,${createHmac('sha256', key).update(`${id}.${seconds}.${body}`).digest('base64')}`);
+  return {
+    'content-type': 'application/json',
+    'user-agent': 'botgate',
+    'webhook-id': id,
+    'webhook-timestamp': seconds,
+    'webhook-signature': signatures.join(' '),
+  };
+}
+
 /** Makes single, signed calls to backends. */
 export class WebhookClient {
   private readonly agent: Agent;
   private readonly limits = new Map<string, LimitFunction>();
-  private readonly secrets = new WeakMap<Bot, ReturnType<typeof openSecrets>>();
+  private readonly targets = new WeakMap<Bot['stored'], Target>();
 
   constructor(
     allow: AllowList,
@@ -87,46 +94,37 @@ export class WebhookClient {
   }
 
   private async post(bot: Bot, { id, type, timestamp, data }: Webhook): Promise<CallResult> {
-    if (!bot.manifest.webhook) return failed('The bot has no webhook.', false);
-    const { url, timeout_ms: timeoutMs } = bot.manifest.webhook;
-    const body = toJson({ type, timestamp, data: { id, bot: { id: bot.id, user_id: bot.userId }, ...data } });
-    const headers = {
-      'content-type': 'application/json',
-      'user-agent': 'botgate',
-      ...this.sign(bot, id, body),
-    };
-    // One clock for the whole exchange, so that a backend which trickles its answer is cut off too.
-    const deadline = new AbortController();
-    const timer = setTimeout(() => deadline.abort(), timeoutMs);
+    const { webhook } = bot.manifest;
+    if (!webhook) return failed('The bot has no webhook.', false);
+    const { origin, path, keys } = this.targetOf(bot, webhook.url);
+    const body = toJson({
+      type,
+      timestamp,
+      data: Object.assign({ id, bot: { id: bot.id, user_id: bot.userId } }, data),
+    });
+    const outgoing = { origin, path, method: 'POST', headers: signedHeaders(keys, id, body), body };
     try {
-      return await readResponse(
-        await request(url, {
-          method: 'POST',
-          headers,
-          body,
-          dispatcher: this.agent,
-          signal: deadline.signal,
-        }),
-      );
+      return readResponse(await exchange(this.agent, outgoing, webhook.timeout_ms, LIMITS.answerBytes));
     } catch (error) {
       if (error instanceof AddressRefused) return failed(error.message, false);
-      if (deadline.signal.aborted) return failed(`The backend did not answer within ${timeoutMs} ms.`, true);
-      return failed(`The backend is unreachable: ${explain(error)}`, true);
-    } finally {
-      clearTimeout(timer);
+      if (error instanceof TimedOut)
+        return failed(`The backend did not answer within ${webhook.timeout_ms} ms.`, true);
+      if (!(error instanceof TooLarge)) return failed(`The backend is unreachable: ${explain(error)}`, true);
+      const message = `The answer is larger than the limit of ${describeBytes(LIMITS.answerBytes)}.`;
+      return failed(message, false, { status: error.status });
     }
   }
 
-  /** Standard Webhooks v1. That project's library hashes in JavaScript, which would cost more than the call. */
-  private sign(bot: Bot, id: string, body: string): Record<string, string> {
-    const secrets = this.secrets.get(bot) ?? openSecrets(this.keyring, bot.stored);
-    this.secrets.set(bot, secrets);
-    const now = Date.now();
-    const seconds = String(Math.floor(now / 1000));
-    const signatures = secrets
-      .filter(({ until }) => until === undefined || until > now)
-      .map(({ secret }) => Buffer.from(secret.slice('whsec_'.length), 'base64'))
-      .map((key) => `v1,${createHmac('sha256', key).update(`${id}.${seconds}.${body}`).digest('base64')}`);
-    return { 'webhook-id': id, 'webhook-timestamp': seconds, 'webhook-signature': signatures.join(' ') };
+  private targetOf({ stored }: Bot, url: string): Target {
+    let target = this.targets.get(stored);
+    if (!target) {
+      const { origin, pathname, search } = new URL(url);
+      const keys = openSecrets(this.keyring, stored).map(({ secret, until = Infinity }) => ({
+        key: Buffer.from(secret.slice('whsec_'.length), 'base64'),
+        until,
+      }));
+      this.targets.set(stored, (target = { origin, path: pathname + search, keys }));
+    }
+    return target;
   }
 }

@@ -1,13 +1,16 @@
+import { stringify, type ParsedUrlQueryInput } from 'node:querystring';
 import { readEvent, type RoomEvent } from '../model/event.ts';
 import { privilegesCreators, type Authority } from '../model/power.ts';
 import { asArray, asObject, asString, isObject, type JsonObject } from '../support/json.ts';
 import { urlPath } from '../support/paths.ts';
-import type { Intent } from './bridge.ts';
-import { HomeserverError } from './transport.ts';
+import { createIntent, type Intent } from './bridge.ts';
+import { callHomeserver, HomeserverError } from './transport.ts';
 
 // Synapse keeps a send's transaction ID in its database, and so across restarts, only if the send has a device.
 const DEVICE_ID = 'BOTGATE';
 const TYPING_MS = 30_000;
+
+export type Query = ParsedUrlQueryInput;
 
 export interface Profile {
   readonly displayName?: string;
@@ -33,14 +36,19 @@ export class BotClient {
   private hasDevice = true;
   private readonly typingIn = new Set<string>();
 
-  constructor(private readonly intent: Intent) {}
+  constructor(
+    private readonly url: string,
+    private readonly asToken: string,
+    readonly userId: string,
+  ) {}
 
-  get userId(): string {
-    return this.intent.userId;
+  /** It is made for each use: one for every bot would take more memory than all else about them. */
+  private get intent(): Intent {
+    return createIntent(this.url, this.asToken, this.userId);
   }
 
   async register(): Promise<void> {
-    const { userId } = this.intent;
+    const { userId } = this;
     try {
       await this.call('POST', v3`/register`, {
         type: 'm.login.application_service',
@@ -56,7 +64,7 @@ export class BotClient {
   /** Registers the user and makes its profile match. Only differences are written, as each is an event in every room. */
   async provision({ displayName, avatarUrl }: Profile): Promise<void> {
     if (!this.registered) await this.register();
-    const current = asObject(await this.find(v3`/profile/${this.intent.userId}`));
+    const current = asObject(await this.find(v3`/profile/${this.userId}`));
     if (displayName !== undefined && displayName !== current.displayname)
       await this.intent.setDisplayName(displayName);
     if ((avatarUrl ?? '') !== (current.avatar_url ?? '')) await this.intent.setAvatarUrl(avatarUrl ?? '');
@@ -135,7 +143,7 @@ export class BotClient {
   async setTyping(roomId: string, typing: boolean): Promise<void> {
     if (typing) this.typingIn.add(roomId);
     else this.typingIn.delete(roomId);
-    await this.request('PUT', v3`/rooms/${roomId}/typing/${this.intent.userId}`, {
+    await this.request('PUT', v3`/rooms/${roomId}/typing/${this.userId}`, {
       typing,
       timeout: TYPING_MS,
     });
@@ -151,7 +159,12 @@ export class BotClient {
 
   private async putEvent(path: string, body: JsonObject): Promise<string> {
     const put = async (): Promise<string> => {
-      const answer = await this.request('PUT', path, body, this.hasDevice ? { device_id: DEVICE_ID } : {});
+      const answer = await this.request(
+        'PUT',
+        path,
+        body,
+        this.hasDevice ? { device_id: DEVICE_ID } : undefined,
+      );
       return asString(asObject(answer).event_id) ?? '';
     };
     try {
@@ -173,7 +186,7 @@ export class BotClient {
     }
   }
 
-  private async find(path: string, query?: JsonObject): Promise<unknown> {
+  private async find(path: string, query?: Query): Promise<unknown> {
     try {
       return await this.request('GET', path, undefined, query);
     } catch (error) {
@@ -182,7 +195,7 @@ export class BotClient {
     }
   }
 
-  request(method: string, path: string, body?: JsonObject, query?: JsonObject): Promise<unknown> {
+  request(method: string, path: string, body?: JsonObject, query?: Query): Promise<unknown> {
     return this.asRegistered(() => this.call(method, path, body, query));
   }
 
@@ -198,7 +211,10 @@ export class BotClient {
     }
   }
 
-  private call(method: string, path: string, body?: JsonObject, query?: JsonObject): Promise<unknown> {
-    return this.intent.matrixClient.doRequest(method, path, { ...query }, body);
+  /** As `request`, for a user that is not to be registered. */
+  call(method: string, path: string, body?: JsonObject, query?: Query): Promise<unknown> {
+    const uri = `${this.url}${path}?user_id=${encodeURIComponent(this.userId)}${query ? `&${stringify(query)}` : ''}`;
+    const headers = { authorization: `Bearer ${this.asToken}`, 'content-type': 'application/json' };
+    return callHomeserver(method, uri, headers, body && JSON.stringify(body));
   }
 }

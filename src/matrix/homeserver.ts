@@ -1,5 +1,4 @@
-import { asObject } from '../support/json.ts';
-import { createIntent } from './bridge.ts';
+import { asObject, type JsonObject } from '../support/json.ts';
 import { BotClient } from './client.ts';
 import type { Registration } from './registration.ts';
 import type { HomeserverError } from './transport.ts';
@@ -24,8 +23,7 @@ export class Homeserver {
   ) {}
 
   as(userId: string): BotClient {
-    const client =
-      this.clients.get(userId) ?? new BotClient(createIntent(this.url, this.registration.asToken, userId));
+    const client = this.clients.get(userId) ?? new BotClient(this.url, this.registration.asToken, userId);
     this.clients.set(userId, client);
     return client;
   }
@@ -44,8 +42,7 @@ export class Homeserver {
     return asObject(await this.asItself('GET', '/_matrix/client/v3/account/whoami')).user_id;
   }
 
-  private asItself(method: string, path: string, body?: object): Promise<unknown> {
-    const { asToken, senderId } = this.registration;
-    return createIntent(this.url, asToken, senderId).matrixClient.doRequest(method, path, null, body);
+  private asItself(method: string, path: string, body?: JsonObject): Promise<unknown> {
+    return this.as(this.registration.senderId).call(method, path, body);
   }
 }

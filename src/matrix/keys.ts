@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { asArray, asObject, type JsonObject } from '../support/json.ts';
 import { valueAt } from '../support/paths.ts';
-import { v3, type BotClient } from './client.ts';
+import { v3, type BotClient, type Query } from './client.ts';
 
 const PATHS = {
   upload: v3`/keys/upload`,
@@ -104,12 +104,7 @@ export class KeyClient {
     };
   }
 
-  private async request(
-    method: string,
-    path: string,
-    body?: JsonObject,
-    query?: JsonObject,
-  ): Promise<JsonObject> {
+  private async request(method: string, path: string, body?: JsonObject, query?: Query): Promise<JsonObject> {
     return asObject(await this.client.request(method, path, body, { ...query, device_id: this.deviceId }));
   }
 }

@@ -1,6 +1,7 @@
 import { stringify, type ParsedUrlQueryInput } from 'node:querystring';
 import { Agent } from 'undici';
 import { retryAfterMs } from '../support/backoff.ts';
+import { exchange, type Incoming } from '../support/exchange.ts';
 import { asObject, asString, parseJson, type JsonObject } from '../support/json.ts';
 import { explain } from '../support/refusal.ts';
 
@@ -29,14 +30,9 @@ interface RequestOptions {
   readonly qs: ParsedUrlQueryInput | null;
   readonly headers: Record<string, string>;
   readonly body?: string | Buffer;
-  readonly timeout: number;
 }
 
-interface Answer {
-  readonly statusCode: number;
-  readonly body: unknown;
-}
-
+const TIMEOUT_MS = 60_000;
 const agent = new Agent({ connections: 128 });
 
 function refusalOf(status: number, body: JsonObject, header: string | string[] | undefined): HomeserverError {
@@ -47,45 +43,38 @@ function refusalOf(status: number, body: JsonObject, header: string | string[] |
   return new HomeserverError(`the homeserver answered ${status}${cause}`, status, errcode, wait);
 }
 
-async function exchange({ uri, method, qs, headers, body, timeout }: RequestOptions): Promise<Answer> {
+/** Returns the answer's JSON. Every failure is thrown as a `HomeserverError`. */
+export async function callHomeserver(
+  method: string,
+  uri: string,
+  headers: Record<string, string>,
+  body?: string | Buffer,
+): Promise<unknown> {
   const pathStart = uri.indexOf('/', 'https://'.length);
-  const path = uri.slice(pathStart) + (qs ? `?${stringify(qs)}` : '');
-  const origin = uri.slice(0, pathStart);
-  const response = await agent.request({
-    origin,
-    path,
-    method,
-    headers,
-    body,
-    headersTimeout: timeout,
-    bodyTimeout: timeout,
-  });
-  const text = await response.body.text();
+  const outgoing = { origin: uri.slice(0, pathStart), path: uri.slice(pathStart), method, headers, body };
+  let answer: Incoming;
   let parsed: unknown;
   try {
-    parsed = parseJson(text);
-  } catch {
-    throw new HomeserverError(
-      `the homeserver answered ${response.statusCode} with no JSON`,
-      response.statusCode,
-    );
+    answer = await exchange(agent, outgoing, TIMEOUT_MS);
+  } catch (error) {
+    throw new HomeserverError(`the homeserver is unreachable: ${explain(error)}`);
   }
-  if (response.statusCode >= 300)
-    throw refusalOf(response.statusCode, asObject(parsed), response.headers['retry-after']);
-  return { statusCode: response.statusCode, body: parsed };
+  try {
+    parsed = parseJson(answer.text);
+  } catch {
+    throw new HomeserverError(`the homeserver answered ${answer.status} with no JSON`, answer.status);
+  }
+  if (answer.status >= 300) throw refusalOf(answer.status, asObject(parsed), answer.headers['retry-after']);
+  return parsed;
 }
 
+/** `callHomeserver`, in the shape that the bridge's SDK expects. */
 export function transport(
-  options: RequestOptions,
-  callback: (error: Error | null, answer?: Answer, body?: unknown) => void,
+  { method, uri, qs, headers, body }: RequestOptions,
+  callback: (error: unknown, answer?: { statusCode: number; body: unknown }, body?: unknown) => void,
 ): void {
-  exchange(options).then(
-    (answer) => callback(null, answer, answer.body),
-    (error: unknown) =>
-      callback(
-        error instanceof HomeserverError
-          ? error
-          : new HomeserverError(`the homeserver is unreachable: ${explain(error)}`),
-      ),
+  callHomeserver(method, uri + (qs ? `?${stringify(qs)}` : ''), headers, body).then(
+    (parsed) => callback(null, { statusCode: 200, body: parsed }, parsed),
+    callback,
   );
 }

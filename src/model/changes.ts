@@ -86,7 +86,17 @@ export interface Progress {
   readonly retryMs?: number;
 }
 
+/** What routing took for granted without reading it. */
+export interface Assumptions {
+  /** The catalogue has not moved past this. */
+  readonly generation: number;
+  readonly untaken: readonly string[];
+  readonly counters: readonly Counter[];
+}
+
 interface Rows {
+  /** Writes nothing, and conflicts unless they hold. */
+  assumptions: Assumptions;
   /** Names of things that may happen only once, such as event IDs. Conflicts if one is taken. */
   once: string;
   /** As `once`, but never pruned. */
@@ -117,18 +127,25 @@ interface Rows {
 /** Writes that are committed together or not at all. Every part of the gateway describes its effects this way. */
 export type Changes = { readonly [Part in keyof Rows]?: readonly Rows[Part][] };
 
+type Parts = Readonly<Record<string, readonly unknown[] | undefined>>;
+
 export function mergeChanges(all: readonly Changes[]): Changes {
   const merged: Record<string, unknown[]> = {};
-  for (const changes of all) {
-    for (const [part, rows] of Object.entries<readonly unknown[] | undefined>(changes)) {
-      for (const row of rows ?? []) (merged[part] ??= []).push(row);
+  for (const changes of all as readonly Parts[]) {
+    for (const part in changes) {
+      const rows = changes[part];
+      if (!rows?.length) continue;
+      const target = merged[part];
+      if (target) for (const row of rows) target.push(row);
+      else merged[part] = rows.slice();
     }
   }
   return merged;
 }
 
 export function isEmpty(changes: Changes): boolean {
-  return Object.values<readonly unknown[] | undefined>(changes).every((rows) => !rows?.length);
+  for (const part in changes) if ((changes as Parts)[part]?.length) return false;
+  return true;
 }
 
 /** Thrown by a commit whose premise no longer holds. Nothing was written: read again and decide again. */

@@ -56,7 +56,7 @@ export function looksLikeId(sigil: '@' | '!' | '#' | '$', value: unknown): value
     value.length > 1 &&
     value.startsWith(sigil) &&
     !value.includes('\0') &&
-    Buffer.byteLength(value) <= MAX_BYTES
+    (value.length * 3 <= MAX_BYTES || Buffer.byteLength(value) <= MAX_BYTES)
   );
 }
 

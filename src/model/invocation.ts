@@ -63,14 +63,13 @@ type Place = { room_id: string } & Record<'sender' | 'event_id' | 'thread_id' | 
 
 /** An invocation's particulars, as both the webhook and the API give them. */
 export function publicFields({ roomId, trigger, data }: Invocation): JsonObject & Place {
-  return {
-    ...data,
+  return Object.assign({}, data, {
     room_id: roomId,
     sender: trigger?.sender ?? null,
     event_id: trigger?.eventId ?? null,
     thread_id: trigger?.threadId ?? null,
     reply_to: trigger?.replyTo ?? null,
-  };
+  });
 }
 
 /** An invocation in a line, from its public fields. */

@@ -131,6 +131,7 @@ function find(scene: Scene, reading: Reading | undefined): Found | undefined {
   const isAddressed = reading?.kind === 'unknown' && reading.start !== undefined;
   if (!block && !isAddressed && (reading || blockIn(content) || (!isText && event.type !== 'm.reaction')))
     return undefined;
+  if (scene.facts.prompts(event.room_id).length === 0) return undefined;
   const candidates = candidatesIn(scene).filter(({ bot }) => !isAddressed || reading.bots.includes(bot));
   if (candidates.length === 0) return undefined;
   if (block) return byBlock(candidates, block);

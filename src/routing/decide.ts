@@ -47,14 +47,31 @@ async function consult(
   }
 }
 
-/** Repeats `route` until nothing that it assumed turns out false. For chatter and a first command that is one pass. */
-export async function decide<T>(parts: DecideParts, route: (facts: Facts) => T): Promise<T> {
+export interface Pass<T> {
+  readonly generation: number;
+  readonly facts: Facts;
+  readonly result: T;
+}
+
+export function passOf<T>(
+  { catalogue }: DecideParts,
+  route: (facts: Facts) => T,
+  known = new Knowledge(),
+): Pass<T> {
+  const facts = new Facts(known);
+  return { generation: catalogue.generation, facts, result: route(facts) };
+}
+
+/** Repeats `route` until nothing that it assumed turns out false. For chatter and most commands that is one pass. */
+export async function decide<T>(
+  parts: DecideParts,
+  route: (facts: Facts) => T,
+  first = passOf(parts, route),
+): Promise<T> {
   const { db, catalogue } = parts;
-  const known = new Knowledge();
+  const { known } = first.facts;
   for (let pass = 0; ; pass++) {
-    const { generation } = catalogue;
-    const facts = new Facts(known);
-    const result = route(facts);
+    const { generation, facts, result } = pass === 0 ? first : passOf(parts, route, known);
     if (pass === 0 || Object.values(facts.assumed).some((keys) => keys.length > 0)) {
       const stored = await readFacts(db, facts.assumed);
       await catalogue.catchUp(stored.generation);

@@ -15,7 +15,10 @@ export class Knowledge {
   readonly prompts = new Map<string, OpenPrompt[]>();
   readonly answers = new Map<string, unknown>();
 
-  /** Returns whether any of the rows asked for exists. */
+  /** `guesses` are counters as they probably stand. */
+  constructor(readonly guesses?: ReadonlyMap<string, Counter>) {}
+
+  /** Returns whether anything is not as it was assumed. */
   learn({ once = [], counters = [], prompts = [] }: FactQuery, stored: StoredFacts): boolean {
     for (const name of once) this.taken.set(name, false);
     for (const name of counters) this.counters.set(name, undefined);
@@ -24,7 +27,11 @@ export class Knowledge {
     for (const roomId of prompts) this.prompts.set(roomId, []);
     for (const { prompt, eventId } of stored.prompts)
       this.prompts.get(prompt.roomId)?.push({ ...prompt, eventId });
-    return stored.taken.length + stored.counters.length + stored.prompts.length > 0;
+    const isSurprise = (name: string): boolean => {
+      const [guess, found] = [this.guesses?.get(name), this.counters.get(name)];
+      return guess?.count !== found?.count || guess?.since !== found?.since;
+    };
+    return stored.taken.length + stored.prompts.length > 0 || counters.some(isSurprise);
   }
 }
 
@@ -45,7 +52,7 @@ export class Facts {
   readonly faults: { readonly fields: JsonObject; readonly message: string }[] = [];
   private readonly written = new Knowledge();
 
-  constructor(private readonly known: Knowledge) {}
+  constructor(readonly known: Knowledge) {}
 
   /** Lets later events see an earlier one's effects. */
   apply({ once = [], counters = [] }: Changes): void {
@@ -63,8 +70,9 @@ export class Facts {
   }
 
   counter(name: string): Counter | undefined {
-    if (!this.known.counters.has(name)) this.assumed.counters.push(name);
-    return this.written.counters.get(name) ?? this.known.counters.get(name);
+    const isKnown = this.known.counters.has(name);
+    if (!isKnown) this.assumed.counters.push(name);
+    return this.written.counters.get(name) ?? (isKnown ? this.known.counters : this.known.guesses)?.get(name);
   }
 
   /** A room's open prompts, the newest first. A pass ends with the first event that opens or closes one. */

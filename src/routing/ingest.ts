@@ -4,14 +4,16 @@ import {
   isEmpty,
   mergeChanges,
   retryOnConflict,
+  type Assumptions,
   type Changes,
   type Commit,
+  type Counter,
 } from '../model/changes.ts';
 import { readEvent, type RoomEvent } from '../model/event.ts';
 import { Outage } from '../store/database.ts';
 import type { Metrics } from '../support/metrics.ts';
-import { decide, type DecideParts } from './decide.ts';
-import type { Facts } from './facts.ts';
+import { decide, passOf, type DecideParts, type Pass } from './decide.ts';
+import { Knowledge, type Facts } from './facts.ts';
 import { routeEvent } from './route.ts';
 
 export interface IngestParts extends DecideParts {
@@ -22,9 +24,16 @@ export interface IngestParts extends DecideParts {
 
 // Slow patterns must not keep the process from everything else for a whole transaction.
 const RUN_MS = 50;
+const COUNTERS_IN_MEMORY = 50_000;
+// A wrong guess costs a whole group commit, and with a second replica at work there would be many.
+const WARY_MS = 30_000;
 
-/** Turns a transaction's events into committed work, usually with one read and one write. */
+/** Turns a transaction's events into committed work, usually with one statement. */
 export class Ingest {
+  /** As this replica last wrote them. */
+  private readonly counters = new Map<string, Counter>();
+  private readsUntil = 0;
+
   constructor(private readonly parts: IngestParts) {}
 
   /** Fails only if trying again could help: the homeserver repeats a failed transaction for ever, and holds back the rest. */
@@ -76,13 +85,36 @@ export class Ingest {
     return effects;
   }
 
+  /** What the commit can check by itself, in place of a read before it. Undefined unless it is likely to hold. */
+  private assumptionsOf({ generation, facts, result }: Pass<Changes[]>): Assumptions | undefined {
+    const { assumed, questions, faults } = facts;
+    const counters = assumed.counters.flatMap((name) => this.counters.get(name) ?? []);
+    const isUnsure =
+      assumed.prompts.length + questions.size + faults.length > 0 ||
+      counters.length < assumed.counters.length;
+    if (isUnsure || Date.now() < this.readsUntil || result.every(isEmpty)) return undefined;
+    return { generation, untaken: assumed.once, counters };
+  }
+
   /** Returns how many of the events it has dealt with. */
   private async commitRun(events: readonly RoomEvent[]): Promise<number> {
     const { commit, log } = this.parts;
-    const effects = await decide(this.parts, (facts) => this.routeRun(events, facts));
+    const route = (facts: Facts): Changes[] => this.routeRun(events, facts);
+    const first = passOf(this.parts, route, new Knowledge(this.counters));
+    const assumptions = this.assumptionsOf(first);
+    const effects = assumptions ? first.result : await decide(this.parts, route, first);
     const changes = mergeChanges(effects);
     if (isEmpty(changes)) return effects.length;
-    await commit(changes);
+    try {
+      await commit(assumptions ? mergeChanges([changes, { assumptions: [assumptions] }]) : changes);
+    } catch (error) {
+      this.readsUntil = Date.now() + WARY_MS;
+      throw error;
+    }
+    if (this.counters.size > COUNTERS_IN_MEMORY) this.counters.clear();
+    for (const counter of changes.counters ?? []) this.counters.set(counter.name, counter);
+    // The work that this has started goes out before the acknowledgement, for which nobody is waiting.
+    await new Promise(setImmediate);
     for (const { id, botId, roomId, trigger, status } of changes.invocations ?? []) {
       const level = status === 'pending' ? 'debug' : 'info';
       log[level](

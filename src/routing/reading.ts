@@ -55,7 +55,7 @@ export function inputOf({ content, event, facts }: Scene, bot: Bot): Input {
     const longest = highest(fitting, ({ end }) => end);
     return longest.length === 1 ? longest[0] : undefined;
   };
-  return { ...input, mentionedAt };
+  return { text: input.text, pills: input.pills, mentionedAt };
 }
 
 export function commandsIn({ result }: Claim): readonly Command[] {
@@ -177,5 +177,11 @@ class Reader {
 
 /** Undefined if the message is no command, and asks for nothing. */
 export function readCommand(scene: Scene): Reading | undefined {
-  return new Reader(scene, RoomIndex.of(scene.bots)).read();
+  const { content } = scene;
+  const index = RoomIndex.of(scene.bots);
+  const isPlain =
+    typeof content.body === 'string' && content.formatted_body === undefined && !blockIn(content);
+  return isPlain && index.isPlainlyChatter(content.body as string)
+    ? undefined
+    : new Reader(scene, index).read();
 }

@@ -58,7 +58,8 @@ function routeMessage(scene: Scene): Routed {
   if (answered) return answered;
   if (!reading) scene.explain?.('The message is no command.');
   const { changes, ran } = edits ? routeEdit(scene, edits) : reading ? routeCommand(scene, reading) : NOTHING;
-  return { changes: mergeChanges([changes, routeWatchers(scene)]), ran };
+  const watched = routeWatchers(scene);
+  return { changes: isEmpty(watched) ? changes : mergeChanges([changes, watched]), ran };
 }
 
 /** Nothing can be told of an encrypted event yet, so each is stored, for the inbox. */

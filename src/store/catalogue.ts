@@ -1,8 +1,8 @@
-import { sql } from 'kysely';
 import type { Changes, Membership, StoredBot, StoredConfig } from '../model/changes.ts';
 import { writeConfigs } from './configs.ts';
 import type { Database } from './database.ts';
 import { lastOfEach, records, type Fragment } from './fragments.ts';
+import { prepared } from './statement.ts';
 
 export interface CatalogueUpdate {
   readonly generation: number;
@@ -13,7 +13,7 @@ export interface CatalogueUpdate {
 
 /** Everything that changed after a generation, from one snapshot. */
 export function readCatalogue(db: Database, after: number): Promise<CatalogueUpdate> {
-  return db.one(sql<CatalogueUpdate>`
+  return db.one(prepared<CatalogueUpdate>`
     select generation,
       (select coalesce(json_agg(b), '[]') from (
         select id, user_id as "userId", revision, manifest, secrets, deleted,
@@ -29,10 +29,10 @@ export function readCatalogue(db: Database, after: number): Promise<CatalogueUpd
 }
 
 function writeBots(bots: readonly StoredBot[]): Fragment {
-  const columns = `id text, "userId" text, revision int, manifest json, secrets text, deleted boolean,
+  const columns = prepared`id text, "userId" text, revision int, manifest json, secrets text, deleted boolean,
     "createdAt" timestamptz, "updatedAt" timestamptz`;
   return {
-    writes: sql`
+    writes: prepared`
       saved_bots as (
         insert into bots (id, user_id, revision, manifest, secrets, deleted, created_at, updated_at, generation)
         select r.*, generation from ${records(bots, columns)}, next_generation
@@ -47,7 +47,7 @@ function writeBots(bots: readonly StoredBot[]): Fragment {
       forgotten_devices as (delete from devices using deleted_bots where bot_id = any (ids)),
       forgotten_configs as (delete from configs using deleted_bots where bot_id = any (ids)),
       forgotten_history as (delete from config_history using deleted_bots where bot_id = any (ids))`,
-    premise: sql`(select count(*) from saved_bots) = ${bots.length}`,
+    premise: prepared`(select count(*) from saved_bots) = ${bots.length}`,
   };
 }
 
@@ -66,23 +66,23 @@ export function writeCatalogue({
   const findings = encryption
     .filter((row) => !reported.has(keyOf(row)))
     .sort((a, b) => Number(a.encrypted) - Number(b.encrypted));
-  const writes = sql`
+  const writes = prepared`
     next_generation as (update gateway set generation = generation + 1 returning generation),
     saved_memberships as (
       insert into memberships (bot_id, room_id, status, predecessor, generation)
       select r.*, generation
-      from ${records(lastOfEach(memberships, keyOf), '"botId" text, "roomId" text, status text, predecessor text')},
+      from ${records(lastOfEach(memberships, keyOf), prepared`"botId" text, "roomId" text, status text, predecessor text`)},
         next_generation
       on conflict (bot_id, room_id) do update set
         status = excluded.status, predecessor = excluded.predecessor, generation = excluded.generation,
         encrypted = null, updated_at = now()),
     finished_joins as (
       update memberships set status = 'joined', encrypted = null, generation = next_generation.generation, updated_at = now()
-      from ${records(unreported, '"botId" text, "roomId" text')}, next_generation
+      from ${records(unreported, prepared`"botId" text, "roomId" text`)}, next_generation
       where bot_id = "botId" and room_id = "roomId" and status = 'joining'),
     found_encryption as (
       update memberships m set encrypted = r.encrypted or m.encrypted is true, generation = next_generation.generation
-      from ${records(lastOfEach(findings, keyOf), '"botId" text, "roomId" text, encrypted boolean')}, next_generation
+      from ${records(lastOfEach(findings, keyOf), prepared`"botId" text, "roomId" text, encrypted boolean`)}, next_generation
       where bot_id = "botId" and room_id = "roomId" and status = 'joined')`;
   return [
     { writes },

@@ -1,14 +1,14 @@
-import { sql } from 'kysely';
 import pg from 'pg';
 import { Conflict, type Changes } from '../model/changes.ts';
 import { writeAdverts } from './adverts.ts';
 import { writeCatalogue } from './catalogue.ts';
 import type { Database } from './database.ts';
-import { writeCounters, writeOnce } from './facts.ts';
+import { checkAssumptions, writeCounters, writeOnce } from './facts.ts';
 import { writeInvocations } from './invocations.ts';
 import { writeKeys } from './keys.ts';
 import { writeLanes, type LaneState, type Lease } from './lanes.ts';
 import { writePrompts } from './prompts.ts';
+import { prepared } from './statement.ts';
 
 export interface Receipt {
   readonly lanes: readonly LaneState[];
@@ -29,6 +29,7 @@ export async function commitChanges(db: Database, changes: Changes, lease: Lease
   const catalogue = writeCatalogue(changes);
   const fragments = [
     ...catalogue,
+    ...checkAssumptions(changes),
     ...writeOnce(changes),
     ...writeInvocations(changes),
     ...writeKeys(changes),
@@ -37,14 +38,17 @@ export async function commitChanges(db: Database, changes: Changes, lease: Lease
     ...writePrompts(changes),
     writeLanes(changes, lease),
   ];
-  const statement = sql<Receipt>`
-    with ${sql.join(fragments.map(({ writes }) => writes))}
-    select require_premise(${sql.join(
-      fragments.flatMap(({ premise }) => premise ?? []),
-      sql` and `,
-    )}),
+  const writes = fragments
+    .flatMap((fragment) => fragment.writes ?? [])
+    .reduce((all, one) => prepared`${all}, ${one}`);
+  const premises = fragments
+    .flatMap(({ premise }) => premise ?? [])
+    .reduce((all, one) => prepared`${all} and ${one}`);
+  const statement = prepared<Receipt>`
+    with ${writes}
+    select require_premise(${premises}),
       (select coalesce(json_agg(l), '[]') from (select id, head, tail, owner from next_lanes) l) as lanes,
-      (select generation from ${sql.table(catalogue.length > 0 ? 'next_generation' : 'gateway')}) as generation`;
+      (select generation from ${catalogue.length > 0 ? prepared`next_generation` : prepared`gateway`}) as generation`;
 
   for (let tries = 1; ; tries++) {
     try {

@@ -1,14 +1,15 @@
-import { sql, type Selectable } from 'kysely';
+import type { Selectable } from 'kysely';
 import type { Changes } from '../model/changes.ts';
 import { LIMITS } from '../support/limits.ts';
 import type { Database, Tables } from './database.ts';
 import { records, type Fragment } from './fragments.ts';
+import { prepared } from './statement.ts';
 
 /** Part of a write to the catalogue, whose generation it takes. */
 export function writeConfigs(configs: NonNullable<Changes['configs']>): Fragment {
-  const writes = sql`
+  const writes = prepared`
     given_configs as (
-      select * from ${records(configs, '"botId" text, "roomId" text, revision int, sealed text, cause text')}),
+      select * from ${records(configs, prepared`"botId" text, "roomId" text, revision int, sealed text, cause text`)}),
     saved_configs as (
       insert into configs (bot_id, room_id, revision, sealed, generation)
       select "botId", "roomId", revision, sealed, generation from given_configs, next_generation
@@ -22,7 +23,7 @@ export function writeConfigs(configs: NonNullable<Changes['configs']>): Fragment
     dropped_history as (
       delete from config_history h using given_configs g
       where bot_id = "botId" and room_id = "roomId" and h.revision <= g.revision - ${LIMITS.configRevisions})`;
-  return { writes, premise: sql`(select count(*) from saved_configs) = ${configs.length}` };
+  return { writes, premise: prepared`(select count(*) from saved_configs) = ${configs.length}` };
 }
 
 export type ConfigRevision = Selectable<Tables['config_history']>;

@@ -1,10 +1,11 @@
-import { Kysely, PostgresDialect, type Generated, type RawBuilder } from 'kysely';
+import { Kysely, PostgresDialect, type Generated } from 'kysely';
 import pg from 'pg';
 import type { ConfigCause, Membership } from '../model/changes.ts';
 import type { InvocationStatus, Step, Trigger, InvocationType } from '../model/invocation.ts';
 import type { JsonObject } from '../support/json.ts';
 import type { Logger } from '../support/log.ts';
 import { explain } from '../support/refusal.ts';
+import type { Statement } from './statement.ts';
 
 /** The tables and columns that are reached through the query builder. */
 export interface Tables {
@@ -49,7 +50,8 @@ export interface Tables {
 
 // Queue tables swing between empty and large faster than their statistics follow. A plan that was
 // prepared while one was empty would go on scanning it whole.
-const QUEUE_SESSION = 'set enable_seqscan = off; set jit = off; set plan_cache_mode = force_generic_plan';
+const QUEUE_SESSION =
+  'set enable_seqscan = off; set enable_bitmapscan = off; set jit = off; set plan_cache_mode = force_generic_plan';
 
 /** The database could not be reached, or is shutting down. The same statement may well succeed later. */
 export class Outage extends Error {}
@@ -65,7 +67,7 @@ export class Database {
   /** Called whenever a connection is lost or refused. */
   onOutage: () => void = () => undefined;
   private readonly queuePool: pg.Pool;
-  private readonly statementNames = new Map<string, string>();
+  private readonly texts = new Map<string, { name: string; text: string }>();
 
   constructor(url: string, log: Logger) {
     const types = new pg.TypeOverrides();
@@ -95,12 +97,13 @@ export class Database {
   }
 
   /** Runs a statement on a command's way. It is planned once per connection, as planning would cost more than the run. */
-  async run<Row>(statement: RawBuilder<Row>): Promise<Row[]> {
-    const { sql: text, parameters } = statement.compile(this.builder);
-    const name = this.statementNames.get(text) ?? `s${this.statementNames.size}`;
-    this.statementNames.set(text, name);
+  async run<Row>(statement: Statement<Row>): Promise<Row[]> {
+    const values: unknown[] = [];
+    const key = statement.collect(values);
+    const known = this.texts.get(key) ?? { name: `s${this.texts.size}`, text: statement.text() };
+    this.texts.set(key, known);
     try {
-      return (await this.queuePool.query({ name, text, values: [...parameters] })).rows as Row[];
+      return (await this.queuePool.query({ name: known.name, text: known.text, values })).rows as Row[];
     } catch (error) {
       if (!isOutage(error)) throw error;
       this.onOutage();
@@ -109,7 +112,7 @@ export class Database {
   }
 
   /** As `run`, for a statement that always yields one row. */
-  async one<Row>(statement: RawBuilder<Row>): Promise<Row> {
+  async one<Row>(statement: Statement<Row>): Promise<Row> {
     return (await this.run(statement))[0] as Row;
   }
 

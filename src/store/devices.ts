@@ -1,11 +1,11 @@
-import { sql } from 'kysely';
 import { Conflict } from '../model/changes.ts';
 import { newId } from '../support/ids.ts';
 import { toJson } from '../support/json.ts';
 import type { Database } from './database.ts';
 import { records } from './fragments.ts';
+import { prepared } from './statement.ts';
 
-const HOLD = sql`now() + interval '10 s'`;
+const HOLD = prepared`now() + interval '10 s'`;
 
 export interface DeviceState {
   readonly deviceId: string;
@@ -29,7 +29,7 @@ export async function holdDevice(
   holder: string,
   fresh: DeviceState,
 ): Promise<Hold | undefined> {
-  const [hold] = await db.run(sql<Hold>`
+  const [hold] = await db.run(prepared<Hold>`
     insert into devices (bot_id, holder, held_until, version, state)
     values (${botId}, ${holder}, ${HOLD}, ${holder}, ${toJson(fresh)})
     on conflict (bot_id) do update set holder = excluded.holder, held_until = excluded.held_until
@@ -39,12 +39,12 @@ export async function holdDevice(
 }
 
 export async function releaseDevice(db: Database, { botId, holder }: Hold): Promise<void> {
-  await db.run(sql`update devices set holder = null where bot_id = ${botId} and holder = ${holder}`);
+  await db.run(prepared`update devices set holder = null where bot_id = ${botId} and holder = ${holder}`);
 }
 
 export async function readRecords(db: Database, botId: string): Promise<string[]> {
   const rows = await db.run(
-    sql<{ sealed: string }>`select sealed from device_records where bot_id = ${botId}`,
+    prepared<{ sealed: string }>`select sealed from device_records where bot_id = ${botId}`,
   );
   return rows.map(({ sealed }) => sealed);
 }
@@ -64,14 +64,14 @@ export async function saveDevice(
   changes: DeviceChanges,
 ): Promise<string> {
   const version = newId('version');
-  const held = await db.run(sql`
+  const held = await db.run(prepared`
     with held as (
       update devices set state = ${toJson(changes.state)}, version = ${version},
         holder = ${changes.isLast ? null : holder}, held_until = ${HOLD}
       where bot_id = ${botId} and holder = ${holder} returning bot_id),
     written as (
       insert into device_records (bot_id, name, sealed)
-      select bot_id, r.* from held, ${records(changes.written, 'name text, sealed text')}
+      select bot_id, r.* from held, ${records(changes.written, prepared`name text, sealed text`)}
       on conflict (bot_id, name) do update set sealed = excluded.sealed),
     removed as (
       delete from device_records where bot_id = (select bot_id from held) and name = any (${changes.removed}))
@@ -81,5 +81,5 @@ export async function saveDevice(
 }
 
 export async function forgetDevice(db: Database, botId: string): Promise<void> {
-  await db.run(sql`delete from devices where bot_id = ${botId}`);
+  await db.run(prepared`delete from devices where bot_id = ${botId}`);
 }

@@ -1,9 +1,9 @@
-import { sql } from 'kysely';
 import type { Changes, Counter } from '../model/changes.ts';
 import type { Prompt } from '../model/prompt.ts';
 import type { Database } from './database.ts';
-import { lastOfEach, records, type Fragment } from './fragments.ts';
+import { lastOfEach, records, textArray, type Fragment } from './fragments.ts';
 import { promptsIn } from './prompts.ts';
+import { prepared } from './statement.ts';
 
 export interface FactQuery {
   readonly once?: readonly string[];
@@ -24,22 +24,35 @@ export function readFacts(
   db: Database,
   { once = [], counters = [], prompts = [] }: FactQuery,
 ): Promise<StoredFacts> {
-  return db.one(sql<StoredFacts>`
-    select generation, array(select name from once where name = any (${once})) as taken,
+  return db.one(prepared<StoredFacts>`
+    select generation, array(select name from once where name = any (${textArray(once)})) as taken,
       (select coalesce(json_agg(c), '[]') from (
-        select name, count, since from counters where name = any (${counters})) c) as counters,
+        select name, count, since from counters where name = any (${textArray(counters)})) c) as counters,
       ${promptsIn(prompts)} as prompts
     from gateway`);
+}
+
+/** The same questions as `readFacts`, asked by the commit itself. */
+export function checkAssumptions({ assumptions = [] }: Changes): Fragment[] {
+  if (assumptions.length === 0) return [];
+  const counters = assumptions.flatMap((one) => one.counters);
+  const premise = prepared`
+    (select generation from gateway) <= ${Math.min(...assumptions.map(({ generation }) => generation))}
+    and not exists (select from once where name = any (${textArray(assumptions.flatMap(({ untaken }) => untaken))}))
+    and not exists (
+      select from ${records(counters, prepared`name text, count int, since bigint`)}
+      where (select c.count = r.count and c.since = r.since from counters c where c.name = r.name) is not true)`;
+  return [{ premise }];
 }
 
 /** The homeserver sends one transaction at a time, so the last write of a counter is also the latest. */
 export function writeCounters({ counters = [] }: Changes): Fragment[] {
   if (counters.length === 0) return [];
-  const writes = sql`saved_counters as (
+  const writes = prepared`saved_counters as (
     insert into counters (name, count, since)
     select * from ${records(
       lastOfEach(counters, ({ name }) => name),
-      'name text, count int, since bigint',
+      prepared`name text, count int, since bigint`,
     )}
     on conflict (name) do update set count = excluded.count, since = excluded.since, updated_at = now())`;
   return [{ writes }];
@@ -48,9 +61,9 @@ export function writeCounters({ counters = [] }: Changes): Fragment[] {
 export function writeOnce({ once = [], onceEver = [] }: Changes): Fragment[] {
   const count = once.length + onceEver.length;
   if (count === 0) return [];
-  const writes = sql`taken_names as (
+  const writes = prepared`taken_names as (
     insert into once (name, created_at)
     select unnest(${once}::text[]), now() union all select unnest(${onceEver}::text[]), 'infinity'
     on conflict do nothing returning 1)`;
-  return [{ writes, premise: sql`(select count(*) from taken_names) = ${count}` }];
+  return [{ writes, premise: prepared`(select count(*) from taken_names) = ${count}` }];
 }

@@ -1,34 +1,36 @@
-import { sql, type Selectable } from 'kysely';
+import type { Selectable } from 'kysely';
 import type { Changes } from '../model/changes.ts';
 import type { Invocation, InvocationState, InvocationStatus } from '../model/invocation.ts';
 import type { Database, Tables } from './database.ts';
 import { records, type Fragment } from './fragments.ts';
+import { prepared } from './statement.ts';
 
 export type StoredInvocation = Invocation & InvocationState & { readonly updatedAt: string };
 
 export function writeInvocations({ invocations = [], outcomes = [], steps = [] }: Changes): Fragment[] {
   const fragments: Fragment[] = [];
   if (invocations.length > 0) {
-    const columns = `id text, type text, "botId" text, "roomId" text, trigger json, data json,
+    const columns = prepared`id text, type text, "botId" text, "roomId" text, trigger json, data json,
       status text, error text, "createdAt" timestamptz`;
     fragments.push({
-      writes: sql`added_invocations as (
+      writes: prepared`added_invocations as (
         insert into invocations (id, type, bot_id, room_id, trigger, data, status, error, created_at)
         select * from ${records(invocations, columns)})`,
     });
   }
   if (outcomes.length > 0) {
     fragments.push({
-      writes: sql`settled_invocations as (
+      writes: prepared`settled_invocations as (
         update invocations set status = r.status, error = r.error, updated_at = now()
-        from ${records(outcomes, 'id text, status text, error text')} where invocations.id = r.id)`,
+        from ${records(outcomes, prepared`id text, status text, error text`)}
+        where invocations.id = r.id and invocations.id = any (${outcomes.map(({ id }) => id)}))`,
     });
   }
   if (steps.length > 0) {
     fragments.push({
-      writes: sql`added_steps as (
+      writes: prepared`added_steps as (
         insert into invocation_steps (invocation_id, kind, detail)
-        select * from ${records(steps, '"invocationId" text, kind text, detail json')})`,
+        select * from ${records(steps, prepared`"invocationId" text, kind text, detail json`)})`,
     });
   }
   return fragments;

@@ -1,9 +1,9 @@
-import { sql } from 'kysely';
 import type { Changes } from '../model/changes.ts';
 import { laneOf, type Job, type Task } from '../model/jobs.ts';
 import { groupBy } from '../support/collections.ts';
 import type { Database } from './database.ts';
 import { records, type Fragment } from './fragments.ts';
+import { prepared } from './statement.ts';
 
 export interface Lease {
   readonly owner: string;
@@ -39,20 +39,19 @@ export function jobsByLane(jobs: readonly Job[]): Map<string, Job[]> {
 export function writeLanes({ jobs = [], progress = [] }: Changes, lease: Lease): Fragment {
   const added = jobsByLane(jobs);
   const reports = new Map(progress.map((report) => [report.lane, report]));
-  const touched = [...new Set([...added.keys(), ...reports.keys()])].map((id) => ({
-    ...reports.get(id),
-    lane: id,
-    added: added.get(id)?.length ?? 0,
-  }));
+  const touched = [...new Set([...added.keys(), ...reports.keys()])].map((lane) => {
+    const report = reports.get(lane);
+    return { lane, added: added.get(lane)?.length ?? 0, jobId: report?.jobId, retryMs: report?.retryMs };
+  });
   const placed = [...added].flatMap(([lane, all]) =>
     all.map((job, place) => ({ lane, place, id: job.id, job })),
   );
   const taker = lease.taking ? lease.owner : null;
 
-  const writes = sql`
+  const writes = prepared`
     touched as (
       select *, "jobId" is not null and "retryMs" is null as advances, "retryMs" is not null as rests
-      from ${records(touched, 'lane text, added int, "jobId" text, "retryMs" float8')}),
+      from ${records(touched, prepared`lane text, added int, "jobId" text, "retryMs" float8`)}),
     locked as (
       select * from lanes where id = any (array(select lane from touched)) order by id for update),
     next_lanes as (
@@ -82,11 +81,11 @@ export function writeLanes({ jobs = [], progress = [] }: Changes, lease: Lease):
     added_jobs as (
       insert into jobs (lane, position, id, job)
       select r.lane, n.old_tail + r.place, r.id, r.job
-      from ${records(placed, 'lane text, place int, id text, job json')} join next_lanes n on n.id = r.lane),
+      from ${records(placed, prepared`lane text, place int, id text, job json`)} join next_lanes n on n.id = r.lane),
     finished_jobs as (
       delete from jobs using next_lanes n where n.advances and lane = n.id and position = n.old_head)`;
 
-  const premise = sql`
+  const premise = prepared`
     (select count(*) from next_lanes n
      where n.old_owner = ${lease.owner}
        and n."jobId" = (select id from jobs where lane = n.id and position = n.old_head)) = ${progress.length}`;
@@ -95,7 +94,7 @@ export function writeLanes({ jobs = [], progress = [] }: Changes, lease: Lease):
 
 /** Takes lanes that are due: rested after a failure, handed over, or left behind by a dead replica. */
 export async function claimLanes(db: Database, lease: Lease, limit: number): Promise<string[]> {
-  const rows = await db.run(sql<{ id: string }>`
+  const rows = await db.run(prepared<{ id: string }>`
     update lanes set takeovers = takeovers + (owner is not null and owner <> ${lease.owner})::int,
       owner = ${lease.owner}, due_at = now() + ${lease.ms} * interval '1 ms'
     where id = any (array(
@@ -106,7 +105,7 @@ export async function claimLanes(db: Database, lease: Lease, limit: number): Pro
 
 /** Extends the lease on lanes that are still ours or, when no longer taking any, hands them over at once. */
 export async function renewLanes(db: Database, lease: Lease, ids: readonly string[]): Promise<void> {
-  await db.run(sql`
+  await db.run(prepared`
     update lanes set owner = ${lease.taking ? lease.owner : null},
       due_at = now() + ${lease.taking ? lease.ms : 0} * interval '1 ms'
     where id = any (array(
@@ -126,7 +125,7 @@ export async function readBacklog(
   id: string,
   limit: number,
 ): Promise<Backlog | undefined> {
-  const [backlog] = await db.run(sql<Backlog>`
+  const [backlog] = await db.run(prepared<Backlog>`
     select head, failures, takeovers,
       coalesce(extract(epoch from now() - failing_since) * 1000, 0)::float8 as "failingForMs",
       (select json_agg(job order by position) from jobs
@@ -138,7 +137,7 @@ export async function readBacklog(
 
 /** The job that is next in a lane, whoever holds it. */
 export async function readHead<T extends Task>(db: Database, id: string): Promise<Job<T> | undefined> {
-  const [row] = await db.run(sql<{ job: Job<T> }>`
+  const [row] = await db.run(prepared<{ job: Job<T> }>`
     select job from lanes join jobs on lane = lanes.id and position = head where lanes.id = ${id}`);
   return row?.job;
 }
@@ -151,7 +150,7 @@ export interface QueueDepth {
 
 /** Only the queues that hold a job. */
 export function measureQueues(db: Database): Promise<QueueDepth[]> {
-  return db.run(sql<QueueDepth>`
+  return db.run(prepared<QueueDepth>`
     select split_part(id, ' ', 1) as queue, sum(tail - head) as jobs,
       extract(epoch from now() - min((select created_at from jobs where lane = lanes.id and position = head)))::float8
         as "oldestSeconds"

@@ -4,12 +4,13 @@ import { migrations } from '../../migrations/index.ts';
 import type { Logger } from '../support/log.ts';
 import { explain, Refusal } from '../support/refusal.ts';
 import { Outage, type Database } from './database.ts';
+import { prepared } from './statement.ts';
 
 /** Gives a database that is starting at the same time a while to come up. Whatever is still wrong then, `migrate` reports. */
 export async function awaitDatabase(db: Database, seconds: number, log: Logger): Promise<void> {
   for (const deadline = Date.now() + seconds * 1000; Date.now() < deadline; await sleep(1000)) {
     try {
-      return void (await db.run(sql`select`));
+      return void (await db.run(prepared`select`));
     } catch (error) {
       if (!(error instanceof Outage)) return;
       log.warn({ cause: error.message }, 'waiting for the database');
@@ -42,7 +43,7 @@ export async function checkSecretKey(db: Database, fingerprint: string): Promise
 export async function inspectDatabase(
   db: Database,
 ): Promise<{ version: string; fingerprint: string | null }> {
-  const { version, isPrepared } = await db.one(sql<{ version: string; isPrepared: boolean }>`
+  const { version, isPrepared } = await db.one(prepared<{ version: string; isPrepared: boolean }>`
     select current_setting('server_version') as version, to_regclass('gateway') is not null as "isPrepared"`);
   const row = isPrepared
     ? await db.builder.selectFrom('gateway').select('key_fingerprint').executeTakeFirst()

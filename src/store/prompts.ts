@@ -1,9 +1,9 @@
-import { sql, type RawBuilder } from 'kysely';
 import type { Changes } from '../model/changes.ts';
 import { personAsked, type Prompt } from '../model/prompt.ts';
 import { LIMITS } from '../support/limits.ts';
 import type { Database } from './database.ts';
-import { records, type Fragment } from './fragments.ts';
+import { records, textArray, type Fragment } from './fragments.ts';
+import { prepared, type Statement } from './statement.ts';
 
 function toRow(prompt: Prompt): object {
   const { id, botId, roomId, expiresAt } = prompt;
@@ -16,23 +16,22 @@ function toRow(prompt: Prompt): object {
 
 export function writePrompts({ prompts = [], closedPrompts = [] }: Changes): Fragment[] {
   if (prompts.length + closedPrompts.length === 0) return [];
-  const columns =
-    'id text, "botId" text, "roomId" text, quota text, cap int, prompt json, "expiresAt" timestamptz';
-  const writes = sql`
+  const columns = prepared`id text, "botId" text, "roomId" text, quota text, cap int, prompt json, "expiresAt" timestamptz`;
+  const writes = prepared`
     opened_prompts as (
       insert into prompts (id, bot_id, room_id, quota, cap, prompt, expires_at)
       select * from ${records(prompts.map(toRow), columns)}),
     closed_prompts as (delete from prompts where id = any (${closedPrompts}) returning 1)`;
-  return [{ writes, premise: sql`(select count(*) from closed_prompts) = ${closedPrompts.length}` }];
+  return [{ writes, premise: prepared`(select count(*) from closed_prompts) = ${closedPrompts.length}` }];
 }
 
 /** A JSON list of `{prompt, eventId}` for some rooms, the newest first. */
-export function promptsIn(roomIds: readonly string[]): RawBuilder<unknown> {
-  return sql`(
+export function promptsIn(roomIds: readonly string[]): Statement {
+  return prepared`(
     select coalesce(json_agg(json_build_object('prompt', prompt, 'eventId', (
       select event_ids ->> 0 from keyed_events k
       where k.bot_id = p.bot_id and k.room_id = p.room_id and k.key = p.id limit 1)) order by id desc), '[]')
-    from prompts p where room_id = any (${roomIds}))`;
+    from prompts p where room_id = any (${textArray(roomIds)}))`;
 }
 
 export interface DuePrompt {
@@ -43,7 +42,7 @@ export interface DuePrompt {
 
 /** Prompts to close: those over a cap, and those that expired between `since` and now. */
 export function findDuePrompts(db: Database, since: Date, limit: number): Promise<DuePrompt[]> {
-  return db.run(sql<DuePrompt>`
+  return db.run(prepared<DuePrompt>`
     select prompt, surplus from (
       select prompt, expires_at, row_number() over (partition by quota order by id desc) > cap as surplus
       from prompts) ranked

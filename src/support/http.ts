@@ -1,37 +1,31 @@
 import { once } from 'node:events';
-import { createServer, type Server } from 'node:http';
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import type { Readable } from 'node:stream';
-import express, { type Express, type NextFunction, type Request, type Response } from 'express';
 import { asObject, parseJson } from './json.ts';
 import { describeBytes } from './limits.ts';
 import type { Logger } from './log.ts';
 import { explain, Refusal } from './refusal.ts';
 
-export function bearerToken(request: Request): string | undefined {
+export function bearerToken(request: IncomingMessage): string | undefined {
   return /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1];
 }
 
-/** A whole stream. That of node:stream/consumers goes through a Blob, which costs more than a small request. */
-export function readAll(stream: Readable): Promise<Buffer> {
+/** Handlers call this themselves, so nothing is read before the token is checked. */
+export function readBody(request: IncomingMessage, limit = Infinity, what = 'The body'): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
-    stream
-      .on('data', (chunk: Buffer) => chunks.push(chunk))
-      .on('end', () => resolve(Buffer.concat(chunks)))
-      .on('error', reject);
-  });
-}
-
-/** Reads the body. Handlers call this themselves, so nothing is read before the token is checked. */
-export function readBody(request: Request, limit: number, what: string): Promise<Buffer> {
-  const tooLarge = (): Refusal =>
-    new Refusal(413, 'M_TOO_LARGE', `${what} is larger than the limit of ${describeBytes(limit)}.`);
-  return new Promise((resolve, reject) => {
-    express.raw({ type: () => true, limit })(request, request.res as Response, (error?: Error) => {
-      if (error) reject(asObject(error).status === 413 ? tooLarge() : error);
-      else resolve(Buffer.isBuffer(request.body) ? request.body : Buffer.alloc(0));
-    });
+    let bytes = 0;
+    // What is over the limit is still read, and dropped: a client that is cut off would never see the refusal.
+    request
+      .on('data', (chunk: Buffer) => (bytes += chunk.length) <= limit && chunks.push(chunk))
+      .on('error', () => reject(Refusal.invalid(`${what} was cut short.`)))
+      .on('end', () => {
+        if (bytes <= limit) resolve(Buffer.concat(chunks));
+        else
+          reject(
+            new Refusal(413, 'M_TOO_LARGE', `${what} is larger than the limit of ${describeBytes(limit)}.`),
+          );
+      });
   });
 }
 
@@ -45,14 +39,22 @@ export function parseJsonBody(text: string, what: string): unknown {
   }
 }
 
-export async function readJson(request: Request, limit: number, what: string): Promise<unknown> {
+export async function readJson(request: IncomingMessage, limit: number, what: string): Promise<unknown> {
   return parseJsonBody((await readBody(request, limit, what)).toString(), what);
 }
 
-export function methodNotAllowed(request: Request, response: Response): never {
-  const methods = Object.keys(asObject(asObject(request.route).methods)).filter((name) => name !== '_all');
-  response.set('allow', methods.join(', ').toUpperCase());
+export function refuseMethod(
+  request: IncomingMessage,
+  response: ServerResponse,
+  allowed: readonly string[],
+): never {
+  response.setHeader('allow', allowed.join(', '));
   throw new Refusal(405, 'M_UNRECOGNIZED', `This route does not take ${request.method}.`);
+}
+
+export function sendJson(response: ServerResponse, status: number, body: unknown): void {
+  response.statusCode = status;
+  response.setHeader('content-type', 'application/json').end(JSON.stringify(body));
 }
 
 function asRefusal(error: unknown): Refusal | undefined {
@@ -64,22 +66,19 @@ function asRefusal(error: unknown): Refusal | undefined {
     : undefined;
 }
 
-/** An express app around `routes` whose every error is Matrix-style JSON. */
-export function jsonApp(routes: express.Router, log: Logger): Express {
-  return express()
-    .disable('x-powered-by')
-    .disable('etag')
-    .use(routes)
-    .use(() => {
-      throw new Refusal(404, 'M_UNRECOGNIZED', 'There is no such route.');
-    })
-    .use((error: unknown, request: Request, response: Response, _next: NextFunction) => {
-      const refusal = asRefusal(error);
-      if (!refusal) log.error({ err: error, method: request.method, path: request.path }, 'request failed');
-      const { status, errcode, message, issues } =
-        refusal ?? new Refusal(503, 'M_UNKNOWN', 'The request failed; the gateway log says why. Try again.');
-      response.status(status).json({ errcode, error: message, ...(issues.length > 0 && { issues }) });
-    });
+/** Answers with a Matrix-style error. The cause of one that was not expected goes only to the log. */
+export function sendFailure(
+  request: IncomingMessage,
+  response: ServerResponse,
+  error: unknown,
+  log: Logger,
+): void {
+  const refusal = asRefusal(error);
+  if (!refusal)
+    log.error({ err: error, method: request.method, path: request.url?.split('?')[0] }, 'request failed');
+  const { status, errcode, message, issues } =
+    refusal ?? new Refusal(503, 'M_UNKNOWN', 'The request failed; the gateway log says why. Try again.');
+  sendJson(response, status, { errcode, error: message, ...(issues.length > 0 && { issues }) });
 }
 
 export async function listen(server: Server, host: string, port: number): Promise<number> {

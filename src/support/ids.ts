@@ -2,11 +2,15 @@ import { randomUUID } from 'node:crypto';
 
 let lastTick = 0;
 
+// In two halves, as only small integers are quick to write in hex.
+const HALF = 16 ** 7;
+const hex = (value: number): string => (value | 0).toString(16).padStart(7, '0');
+
 /** A unique ID that sorts by time of creation, which keeps indexes compact and lists in order. */
 export function newId(prefix: string): string {
   lastTick = Math.max(lastTick + 1, Date.now() * 1000);
   const random = randomUUID();
-  return `${prefix}_${lastTick.toString(16).padStart(14, '0')}${random.slice(0, 8)}${random.slice(-8)}`;
+  return `${prefix}_${hex(lastTick / HALF)}${hex(lastTick % HALF)}${random.slice(0, 8)}${random.slice(-8)}`;
 }
 
 /** When an ID was made, in ms since the epoch. */
