@@ -18,7 +18,9 @@ if (unknown)
   throw new Error(`There is no scenario ${unknown}. There are: ${Object.keys(SCENARIOS).join(', ')}.`);
 
 // matrix-js-sdk narrates every message, whatever logger it is given.
+const { error } = console;
 for (const level of ['log', 'debug', 'info', 'warn'] as const) console[level] = () => undefined;
+console.error = (...parts: unknown[]) => void (String(parts[0]).includes('MatrixRTC') || error(...parts));
 const say = (line: string): boolean => process.stdout.write(`${line}\n`);
 
 say('| Work | Unit | Figures | Ratio |\n| --- | --- | --- | --- |');

@@ -113,6 +113,10 @@ export async function chatter(ground: Ground): Promise<Finding[]> {
 export async function manyBots(ground: Ground): Promise<Finding[]> {
   const arenas = [await Arena.botgate(ground, 10_000), await Arena.botgate(ground, BOTS)] as const;
   const names = ['10,000 bots', '100 bots'];
+  // So that every bot has been compiled and has spoken, and takes all the memory that it will.
+  for (const arena of arenas)
+    for (let i = 0; i < 10_000; i += BOTS)
+      await Promise.all(Array.from({ length: BOTS }, (_, j) => arena.ask(i + j)));
   const rates = await alternate(arenas, throughputOf);
   const megabytes = arenas.map(({ server }) => [usageOf(server.pid).megabytes]);
   return [

@@ -24,7 +24,7 @@ import { alternate, delaysOf, Ledger, median, quantile, type Finding } from './m
 
 const ROOMS = 10;
 const BOTS_IN_A_ROOM = 10;
-const COMMANDS_A_ROUND = 60;
+const COMMANDS_A_ROUND = ROOMS * BOTS_IN_A_ROOM;
 const IDS = Array.from({ length: ROOMS * BOTS_IN_A_ROOM }, (_, i) => `b${i}`);
 
 async function ownSynapse({ cleanup }: Ground): Promise<{ synapse: Synapse; installation: Installation }> {
@@ -95,14 +95,18 @@ async function fillRooms(
 export async function synapse(ground: Ground): Promise<Finding[]> {
   const [ours, theirs] = [await withBotgate(ground, IDS), await withMaubot(ground)];
   const contenders = [
-    { server: ours, ask: await fillRooms(ground, 'Botgate', ours, 'bot_'), asked: 0 },
-    { server: theirs, ask: await fillRooms(ground, 'maubot', theirs, ''), asked: 0 },
+    { server: ours, ask: await fillRooms(ground, 'Botgate', ours, 'bot_') },
+    { server: theirs, ask: await fillRooms(ground, 'maubot', theirs, '') },
   ];
-  const results = await alternate(contenders, async (contender) => {
-    const before = usageOf(contender.server.pid()).cpuMs;
-    const delays = await delaysOf(COMMANDS_A_ROUND, () => contender.ask(contender.asked++));
-    return { delays, cpuMs: (usageOf(contender.server.pid()).cpuMs - before) / COMMANDS_A_ROUND };
-  });
+  const results = await alternate(
+    contenders,
+    async (contender) => {
+      const before = usageOf(contender.server.pid()).cpuMs;
+      const delays = await delaysOf(COMMANDS_A_ROUND, contender.ask);
+      return { delays, cpuMs: (usageOf(contender.server.pid()).cpuMs - before) / COMMANDS_A_ROUND };
+    },
+    3,
+  );
   const figuresOf = (figure: (rounds: (typeof results)[number]) => number): Finding['figures'] => ({
     Botgate: figure(results[0] ?? []),
     maubot: figure(results[1] ?? []),
@@ -156,7 +160,7 @@ export async function encryption(ground: Ground): Promise<Finding[]> {
     rooms.push(roomId);
   }
   const [encrypted = [], plain = []] = await alternate(rooms, async (roomId) =>
-    median(await delaysOf(30, () => ledger.ask((text) => client.sendTextMessage(roomId, `!b0 ${text}`)))),
+    median(await delaysOf(20, () => ledger.ask((text) => client.sendTextMessage(roomId, `!b0 ${text}`)))),
   );
   const figures = { encrypted: median(encrypted), plain: median(plain) };
   return [{ work: 'Synapse, a direct chat', unit: 'ms, median', figures, ratios: [{ to: 'plain' }] }];

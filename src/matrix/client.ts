@@ -55,6 +55,8 @@ export class BotClient {
         username: userId.slice(1, userId.indexOf(':')),
         inhibit_login: true,
       });
+      // Otherwise its first answer would have to wait for this.
+      await this.createDevice();
     } catch (error) {
       if (!isRefusal(error) || error.errcode !== 'M_USER_IN_USE') throw error;
     }
