@@ -1,18 +1,13 @@
-import { createRequire } from 'node:module';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath, pathToFileURL } from 'node:url';
 import { readManifests } from '../src/bots/files.ts';
 import { generateSecret } from '../src/bots/secrets.ts';
 import type { Cleanup } from '../src/support/cleanup.ts';
 import { freePort } from '../src/support/http.ts';
 import { asObject } from '../src/support/json.ts';
 import { spawnTethered } from '../src/support/tether.ts';
-import { callJson } from './demo/person.ts';
 import type { Installation } from './installation.ts';
-
-export const ROOT = fileURLToPath(new URL('..', import.meta.url));
-/** The arguments with which Node runs TypeScript, whatever the working directory. */
-export const WITH_TSX = ['--import', pathToFileURL(createRequire(import.meta.url).resolve('tsx')).href];
+import { ROOT, WITH_TSX } from './paths.ts';
+import { callJson } from './person.ts';
+import { waitUntil } from './wait.ts';
 
 const START_MS = 60_000;
 
@@ -29,10 +24,10 @@ export async function startBackendProcess(
     env: { PATH: process.env.PATH, ...gateway, ...env },
   });
   cleanup.add(() => child.stop());
-  for (const deadline = Date.now() + START_MS; child.running && Date.now() < deadline; await sleep(50)) {
-    const line = /.* is listening.*\n/.exec(child.output)?.[0];
-    if (line) return line.trim();
-  }
+  const line = (): string | undefined => /.* is listening.*(?=\n)/.exec(child.output)?.[0];
+  await waitUntil(() => !child.running || line() !== undefined, START_MS);
+  const said = line();
+  if (said) return said;
   throw new Error(`${args.at(-1)} did not start: ${child.output}`);
 }
 

@@ -1,6 +1,5 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import type { Cleanup } from '../../src/support/cleanup.ts';
 import { closeServer, freePort, listen, readBody } from '../../src/support/http.ts';
@@ -8,15 +7,16 @@ import type { JsonObject } from '../../src/support/json.ts';
 import { randomToken } from '../../src/support/secrets.ts';
 import { spawnTethered, type Tethered, type TetherOptions } from '../../src/support/tether.ts';
 import { run } from '../cache.ts';
-import { callJson } from '../demo/person.ts';
-import { ROOT, WITH_TSX } from '../examples.ts';
 import type { Installation } from '../installation.ts';
+import { ROOT, WITH_TSX } from '../paths.ts';
+import { callJson } from '../person.ts';
 import { createDatabase } from '../postgres.ts';
 import { installPythonPackages } from '../python.ts';
 import { scratchFolder } from '../scratch.ts';
+import { waitUntil } from '../wait.ts';
 
 export const SERVER = 'bench';
-export const MAUBOT_VERSION = '0.6.0';
+const MAUBOT_VERSION = '0.6.0';
 
 /** What every contender runs on. */
 export interface Ground {
@@ -53,9 +53,9 @@ async function startServer(
 ): Promise<Tethered> {
   const server = spawnTethered(command, args, options);
   cleanup.add(() => server.stop());
-  for (const deadline = Date.now() + 60_000; server.running && Date.now() < deadline; await sleep(100)) {
-    if (await fetch(`http://127.0.0.1:${port}/`).catch(() => undefined)) return server;
-  }
+  const isUp = (): Promise<boolean> =>
+    fetch(`http://127.0.0.1:${port}/`).then(Boolean, () => !server.running);
+  if ((await waitUntil(isUp, 60_000)) && server.running) return server;
   throw new Error(`${args.join(' ')} did not start: ${server.output}`);
 }
 

@@ -6,8 +6,8 @@ import {
   MsgType,
   type MatrixEvent,
 } from 'matrix-js-sdk';
-import { waitUntil } from '../demo/chat.ts';
-import { callJson, Person } from '../demo/person.ts';
+import { waitUntil } from '../wait.ts';
+import { callJson, Person } from '../person.ts';
 import { prepareInstallation, type Installation } from '../installation.ts';
 import { createDatabase } from '../postgres.ts';
 import { installSynapse, startSynapse, type Synapse } from '../synapse.ts';

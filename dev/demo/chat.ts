@@ -1,20 +1,13 @@
 import { clearLine, createInterface, cursorTo, type Interface } from 'node:readline';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { reactionIn, type RoomEvent } from '../../src/model/event.ts';
 import { MARKER } from '../../src/prompts/message.ts';
 import { asObject, asString } from '../../src/support/json.ts';
 import { explain } from '../../src/support/refusal.ts';
-import type { Person } from './person.ts';
+import type { Person } from '../person.ts';
+import { waitUntil } from '../wait.ts';
 
 const SILENCE_MS = 4000;
 const PAUSE_MS = 800;
-
-export async function waitUntil(isDone: () => boolean | Promise<boolean>, limitMs: number): Promise<boolean> {
-  for (const deadline = Date.now() + limitMs; Date.now() < deadline; await sleep(50)) {
-    if (await isDone()) return true;
-  }
-  return false;
-}
 
 function textOf({ type, content }: RoomEvent): string | undefined {
   const edited = asString(asObject(content['m.new_content']).body);

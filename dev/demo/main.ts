@@ -9,10 +9,11 @@ import { asArray, asObject } from '../../src/support/json.ts';
 import { explain } from '../../src/support/refusal.ts';
 import { startExamples } from '../examples.ts';
 import { prepareInstallation, type Installation } from '../installation.ts';
+import { callJson, Person } from '../person.ts';
 import { StubHomeserver } from '../stub/homeserver.ts';
 import { installSynapse, startSynapse, SYNAPSE_VERSION } from '../synapse.ts';
-import { Chat, waitUntil } from './chat.ts';
-import { callJson, Person } from './person.ts';
+import { waitUntil } from '../wait.ts';
+import { Chat } from './chat.ts';
 
 const SERVER_NAME = 'localhost';
 const SUGGESTIONS = [

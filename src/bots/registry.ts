@@ -49,7 +49,7 @@ function withoutSecret(manifest: JsonObject): JsonObject {
   return { ...manifest, webhook };
 }
 
-export function nextRevision(stored: StoredBot, changes: Partial<StoredBot>): StoredBot {
+function nextRevision(stored: StoredBot, changes: Partial<StoredBot>): StoredBot {
   return { ...stored, ...changes, revision: stored.revision + 1, updatedAt: new Date().toISOString() };
 }
 

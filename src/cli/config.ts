@@ -1,16 +1,14 @@
 import { readFileSync } from 'node:fs';
-import type { RevisionView } from '../admin/views.ts';
+import type { RevisionView, SavedConfigView } from '../admin/views.ts';
 import { reading } from '../bots/files.ts';
-import type { JsonObject } from '../support/json.ts';
-import { PATH, PATH_RULE, splitPath } from '../support/paths.ts';
+import { PATH, PATH_RULE, splitPath, urlPath } from '../support/paths.ts';
 import { Refusal } from '../support/refusal.ts';
 import { parseYaml } from '../support/yaml.ts';
-import { Api } from './api.ts';
-import { print, printWarnings, table } from './output.ts';
+import type { Api } from './api.ts';
+import { print, printWarnings, table, type OutputOptions } from './output.ts';
 
-export interface ConfigOptions {
+export interface ConfigOptions extends OutputOptions {
   readonly room?: string;
-  readonly json?: boolean;
   readonly merged?: boolean;
 }
 
@@ -24,64 +22,59 @@ function readValue(text: string): unknown {
   }
 }
 
-/** The `botgate config` commands, for one layer of one bot. */
-export class ConfigCommands {
-  private readonly api: Api;
-  private readonly path: string;
+function pathOf({ room }: ConfigOptions, bot: string): string {
+  return room === undefined ? urlPath`/bots/${bot}/config` : urlPath`/bots/${bot}/rooms/${room}/config`;
+}
 
-  constructor(
-    private readonly bot: string,
-    private readonly options: ConfigOptions,
-    env: NodeJS.ProcessEnv,
-  ) {
-    this.api = new Api(env);
-    const room = options.room === undefined ? '' : `/rooms/${encodeURIComponent(options.room)}`;
-    this.path = `/bots/${encodeURIComponent(bot)}${room}/config`;
-  }
+function report(options: ConfigOptions, bot: string, saved: SavedConfigView): void {
+  print(options, saved, () => `${bot}: the config is at revision ${saved.revision}`);
+  printWarnings(saved.warnings);
+}
 
-  async get(): Promise<void> {
-    const { json, merged } = this.options;
-    const text = await this.api.text(
-      'GET',
-      this.path + (merged ? '?merged=true' : ''),
-      `application/${json ? 'json' : 'yaml'}`,
-    );
-    console.log(text.trimEnd());
-  }
+export async function getConfig(api: Api, options: ConfigOptions, bot: string): Promise<void> {
+  const path = pathOf(options, bot) + (options.merged ? '?merged=true' : '');
+  console.log((await api.text('GET', path, `application/${options.json ? 'json' : 'yaml'}`)).trimEnd());
+}
 
-  async put(file: string): Promise<void> {
-    const bytes = reading(file, () => readFileSync(file === '-' ? 0 : file));
-    const answer = await this.api.call('PUT', this.path, bytes).catch((error: unknown) => {
+export async function putConfig(api: Api, options: ConfigOptions, bot: string, file: string): Promise<void> {
+  const bytes = reading(file, () => readFileSync(file === '-' ? 0 : file));
+  const saved = await api
+    .call<SavedConfigView>('PUT', pathOf(options, bot), bytes)
+    .catch((error: unknown) => {
       throw error instanceof Refusal ? error.at(file) : error;
     });
-    this.report(answer);
-  }
+  report(options, bot, saved);
+}
 
-  /** With no text, the value is removed, and the one beneath shows again. */
-  async set(path: string, text?: string): Promise<void> {
-    if (!PATH.test(path)) throw Refusal.invalid(`${path}: ${PATH_RULE}`);
-    const value = text === undefined ? null : readValue(text);
-    const patch = splitPath(path).reduceRight<unknown>((inner, key) => ({ [key]: inner }), value);
-    this.report(await this.api.call('PATCH', this.path, patch));
-  }
+/** With no text, the value is removed, and the one beneath shows again. */
+export async function setValue(
+  api: Api,
+  options: ConfigOptions,
+  bot: string,
+  path: string,
+  text?: string,
+): Promise<void> {
+  if (!PATH.test(path)) throw Refusal.invalid(`${path}: ${PATH_RULE}`);
+  const value = text === undefined ? null : readValue(text);
+  const patch = splitPath(path).reduceRight<unknown>((inner, key) => ({ [key]: inner }), value);
+  report(options, bot, await api.call('PATCH', pathOf(options, bot), patch));
+}
 
-  async history(): Promise<void> {
-    const items = await this.api.list<RevisionView>(`${this.path}/history`);
-    const rows = items.map((item) => [
-      item.revision,
-      item.created_at,
-      item.cause,
-      JSON.stringify(item.config),
-    ]);
-    print(this.options, items, () => table([['REVISION', 'TIME', 'CAUSE', 'CONFIG'], ...rows]));
-  }
+export async function listHistory(api: Api, options: ConfigOptions, bot: string): Promise<void> {
+  const items = await api.list<RevisionView>(`${pathOf(options, bot)}/history`);
+  const rows = items.map((item) => [item.revision, item.created_at, item.cause, JSON.stringify(item.config)]);
+  print(options, items, () => table([['REVISION', 'TIME', 'CAUSE', 'CONFIG'], ...rows]));
+}
 
-  async rollback(revision: string): Promise<void> {
-    this.report(await this.api.call('POST', `${this.path}/rollback`, { revision: Number(revision) }));
-  }
-
-  private report(answer: JsonObject): void {
-    print(this.options, answer, () => `${this.bot}: the config is at revision ${String(answer.revision)}`);
-    printWarnings(answer.warnings);
-  }
+export async function rollBack(
+  api: Api,
+  options: ConfigOptions,
+  bot: string,
+  revision: string,
+): Promise<void> {
+  report(
+    options,
+    bot,
+    await api.call('POST', `${pathOf(options, bot)}/rollback`, { revision: Number(revision) }),
+  );
 }

@@ -5,7 +5,7 @@ import { explain } from '../support/refusal.ts';
 import { Api } from './api.ts';
 import type { ApplyOptions } from './apply.ts';
 import * as bots from './bots.ts';
-import type { ConfigCommands } from './config.ts';
+import * as configs from './config.ts';
 import type { InitOptions } from './init.ts';
 import { getInvocation, listInvocations, replayInvocation } from './invocations.ts';
 import { tryMessage } from './try.ts';
@@ -36,20 +36,16 @@ program
     (await import('./apply.ts')).apply(paths, options, readEnvironment()),
   );
 
+type Run = (api: Api, options: object, ...words: string[]) => Promise<void>;
+
 /** A command that talks to the running gateway. A group with none of its commands named lists. */
-function apiCommand(
-  parent: Command,
-  usage: string,
-  description: string,
-  run: (api: Api, options: object, first: string, second: string) => Promise<void>,
-): Command {
+function apiCommand(parent: Command, usage: string, description: string, run: Run): Command {
   return parent
     .command(usage, { isDefault: usage === 'list' })
     .description(description)
     .option('--json', 'print JSON')
     .action(function (this: Command) {
-      const [first = '', second = ''] = this.args;
-      return run(new Api(readEnvironment()), this.opts(), first, second);
+      return run(new Api(readEnvironment()), this.opts(), ...this.args);
     });
 }
 
@@ -91,44 +87,28 @@ program
     (await import('./doctor.ts')).doctor(options, readEnvironment()),
   );
 
-const config = program.command('config').description("read and change a bot's config");
+const configGroup = program.command('config').description("read and change a bot's config");
 
-function configCommand(
-  usage: string,
-  description: string,
-  run: (commands: ConfigCommands, first: string, second: string) => Promise<void>,
-): Command {
-  return config
-    .command(usage)
-    .description(description)
-    .option('--room <id>', "a room's override, in place of the bot's own config")
-    .option('--json', 'print JSON')
-    .action(async function (this: Command) {
-      const [bot = '', first = '', second = ''] = this.args;
-      const { ConfigCommands } = await import('./config.ts');
-      await run(new ConfigCommands(bot, this.opts(), readEnvironment()), first, second);
-    });
+function configCommand(usage: string, description: string, run: Run): Command {
+  return apiCommand(configGroup, usage, description, run).option(
+    '--room <id>',
+    "a room's override, in place of the bot's own config",
+  );
 }
 
-configCommand('get <bot>', "print the config, with the base's comments", (commands) => commands.get()).option(
+configCommand('get <bot>', "print the config, with the base's comments", configs.getConfig).option(
   '--merged',
   'with --room: the whole config as it applies there',
 );
 configCommand(
   'put <bot> <file>',
   'replace the config with a file, or with - for standard input',
-  (commands, file) => commands.put(file),
+  configs.putConfig,
 );
-configCommand('set <bot> <path> <value>', 'change one value, given as YAML', (commands, path, value) =>
-  commands.set(path, value),
-);
-configCommand('unset <bot> <path>', 'return one value to that of the layer beneath', (commands, path) =>
-  commands.set(path),
-);
-configCommand('history <bot>', 'list the earlier revisions', (commands) => commands.history());
-configCommand('rollback <bot> <revision>', 'restore an earlier revision', (commands, revision) =>
-  commands.rollback(revision),
-);
+configCommand('set <bot> <path> <value>', 'change one value, given as YAML', configs.setValue);
+configCommand('unset <bot> <path>', 'return one value to that of the layer beneath', configs.setValue);
+configCommand('history <bot>', 'list the earlier revisions', configs.listHistory);
+configCommand('rollback <bot> <revision>', 'restore an earlier revision', configs.rollBack);
 
 program
   .command('import')

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { OrReference } from '../config/references.ts';
 import { userGlobSchema } from '../model/identifiers.ts';
 
-export const ARGUMENT_TYPES = [
+const ARGUMENT_TYPES = [
   'string',
   'integer',
   'number',

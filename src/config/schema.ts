@@ -6,7 +6,7 @@ import { explain } from '../support/refusal.ts';
 import { OutOfTime, TimeLimit } from '../support/time-limit.ts';
 import type { Report } from '../support/validate.ts';
 
-export const MASK = '********';
+const MASK = '********';
 
 /** Where a config's writeOnly values are, as JSON pointers. */
 export type Secrets = readonly string[];

@@ -79,7 +79,7 @@ export function openPrompt(
 export type Askable = Exclude<Bound, { readonly kind: 'invalid' }>;
 
 /** Asks for a command's next missing argument or, if none is missing, whether to run it. */
-export function askAbout(bot: Bot, asking: Asking, bound: Askable): Changes {
+function askAbout(bot: Bot, asking: Asking, bound: Askable): Changes {
   const { given } = bound;
   const command = bound.command.key;
   if (bound.kind === 'invocation')

@@ -49,7 +49,8 @@ export interface Tables {
 }
 
 // Queue tables swing between empty and large faster than their statistics follow. A plan that was
-// prepared while one was empty would go on scanning it whole.
+// prepared while one was empty would go on scanning it whole. Only a plain index scan marks the dead
+// entries that a lane leaves behind, so that the next one skips them.
 const QUEUE_SESSION =
   'set enable_seqscan = off; set enable_bitmapscan = off; set jit = off; set plan_cache_mode = force_generic_plan';
 

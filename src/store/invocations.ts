@@ -19,6 +19,7 @@ export function writeInvocations({ invocations = [], outcomes = [], steps = [] }
     });
   }
   if (outcomes.length > 0) {
+    // The list of IDs keeps the planner from joining against the whole table.
     fragments.push({
       writes: prepared`settled_invocations as (
         update invocations set status = r.status, error = r.error, updated_at = now()

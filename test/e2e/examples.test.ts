@@ -1,8 +1,8 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
-import { ROOT, startBackendProcess, startExamples } from '../../dev/examples.ts';
+import { startBackendProcess, startExamples } from '../../dev/examples.ts';
 import { scratchFolder } from '../../dev/scratch.ts';
-import { succeed } from '../support/cli.ts';
+import { ROOT, succeed } from '../support/cli.ts';
 import { useSynapse } from '../support/synapse.ts';
 
 const site = useSynapse();

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { Ajv2020 } from 'ajv/dist/2020.js';
 import { expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
-import { ROOT } from '../../dev/examples.ts';
+import { ROOT } from '../../dev/paths.ts';
 import { readManifests } from '../../src/bots/files.ts';
 import { SECRET, status } from '../support/backend.ts';
 import { botgate, spawnBotgate } from '../support/cli.ts';

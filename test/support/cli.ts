@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { expect } from 'vitest';
-import { ROOT, WITH_TSX } from '../../dev/examples.ts';
+import { ROOT, WITH_TSX } from '../../dev/paths.ts';
 import { spawnTethered } from '../../src/support/tether.ts';
 
 export { ROOT };

@@ -1,6 +1,6 @@
-import { readEvent, type RoomEvent } from '../../src/model/event.ts';
-import { newId } from '../../src/support/ids.ts';
-import { asArray, asObject, type JsonObject } from '../../src/support/json.ts';
+import { readEvent, type RoomEvent } from '../src/model/event.ts';
+import { newId } from '../src/support/ids.ts';
+import { asArray, asObject, type JsonObject } from '../src/support/json.ts';
 
 export async function callJson(
   method: string,
