@@ -28,6 +28,9 @@ const ROOMS_IN_MEMORY = 1000;
 export class Device {
   private readonly keys: KeyClient;
   private readonly audiences = new Map<string, { audience: RoomAudience; isStale: boolean }>();
+  /** When the last sync for an event began, and the senders whose devices were fetched in that spell. */
+  private syncedAt = 0;
+  private readonly queried = new Set<string>();
   private uploadProblem: string | undefined;
 
   constructor(
@@ -53,9 +56,15 @@ export class Device {
     this.state = { ...this.state, isPublished: true };
   }
 
-  async decrypt(save: Save, event: RoomEvent): Promise<Decryption> {
-    await this.machine('track', [event.sender]);
-    await this.sync(save);
+  /** Events that wait at the same time share one sync, so a flood of them costs the homeserver little. */
+  async decrypt(save: Save, event: RoomEvent, askedAt: number): Promise<Decryption> {
+    if (this.syncedAt <= askedAt || !this.queried.has(event.sender)) {
+      if (this.syncedAt <= askedAt) this.queried.clear();
+      this.queried.add(event.sender);
+      this.syncedAt = performance.now();
+      await this.machine('track', [event.sender]);
+      await this.sync(save);
+    }
     return this.machine('decrypt', event);
   }
 

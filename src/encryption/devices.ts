@@ -82,12 +82,15 @@ export class Devices {
 
   async decrypt(owner: Owner, event: RoomEvent): Promise<Opened> {
     const slot = this.slotOf(owner.botId);
+    const askedAt = performance.now();
     // A key that is in memory is good whoever holds the device now, so most messages need no turn.
     const quick = await slot
       .turns(() => slot.loaded?.device.machine('decrypt', event))
       .catch(() => undefined);
     const result =
-      quick?.kind === 'read' ? quick : await this.turn(owner, (device, save) => device.decrypt(save, event));
+      quick?.kind === 'read'
+        ? quick
+        : await this.turn(owner, (device, save) => device.decrypt(save, event, askedAt));
     if (result.kind !== 'read') return result;
     // All but the type and the content come from the envelope, which the homeserver has checked.
     const opened = readEvent({ ...event, type: result.type, content: result.content });

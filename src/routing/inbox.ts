@@ -26,9 +26,9 @@ const ADVICE =
   'or have it start a new session (/discardsession in Element).';
 
 /** The same for a copy of the event, however its base64 or its signature is spelt. */
-function ciphertextName({ content }: RoomEvent, round: number): string {
+function ciphertextName({ content }: RoomEvent, bot: Bot): string {
   const signed = Buffer.from(String(content.ciphertext), 'base64').subarray(0, -SIGNATURE_BYTES);
-  return `ciphertext ${sha256(signed.toString('base64')).toString('base64url')} ${round}`;
+  return `ciphertext ${sha256(signed.toString('base64')).toString('base64url')} ${bot.id}`;
 }
 
 function record(bot: Bot, event: RoomEvent, status: 'failed' | 'rejected', error: string): Changes {
@@ -129,12 +129,13 @@ export class Inbox {
   ): Changes {
     const [first] = readers;
     if (!first || first.event.type === 'm.room.encrypted') return {};
-    const name = ciphertextName(sealed, round);
-    if (facts.isTaken(name))
+    const fresh = readers.map(({ bot }) => bot).filter((bot) => !facts.isTaken(ciphertextName(sealed, bot)));
+    if (fresh.length === 0)
       return record(first.bot, sealed, 'rejected', 'It is a copy of an earlier encrypted message.');
+    const names = fresh.map((bot) => ciphertextName(sealed, bot));
     const { catalogue } = this.parts;
     const all = catalogue.botsIn(sealed.room_id);
-    const own = all.filter(({ id }) => readers.some(({ bot }) => bot.id === id));
+    const own = all.filter(({ id }) => fresh.some((bot) => bot.id === id));
     // The room's index is cached under the catalogue's own array.
     const changes = routeEvent(first.event, {
       catalogue,
@@ -142,6 +143,6 @@ export class Inbox {
       bots: own.length === all.length ? all : own,
       round,
     });
-    return mergeChanges([changes, isEmpty(changes) ? { once: [name] } : { onceEver: [name] }]);
+    return mergeChanges([changes, isEmpty(changes) ? { once: names } : { onceEver: names }]);
   }
 }

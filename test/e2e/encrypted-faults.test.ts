@@ -6,6 +6,10 @@ import { useSynapse } from '../support/synapse.ts';
 
 const site = useSynapse({ crypto: true });
 const waiting = async () => (await site.sql("select from jobs where lane like 'inbox /%'")).length;
+const endWaits = () =>
+  site.sql(
+    `update jobs set job = jsonb_set(job::jsonb, '{task,waiting,since}', '0') where lane like 'inbox /%'`,
+  );
 const check = async (bot, url = '') => (await site.api('POST', `${url}/bots/${bot.id}/device/check`)).body;
 const resend = ({ client }, room, content) =>
   client.http.authedRequest(
@@ -32,9 +36,7 @@ test('if the key never comes, the room gets one notice and the API shows why', a
   await site.ana.withholdKeys(() => room.post('!echo one'));
   await room.post('!echo two');
   await expect.poll(waiting).toBe(2);
-  await site.sql(
-    `update jobs set job = jsonb_set(job::jsonb, '{task,waiting,since}', '0') where lane like 'inbox /%'`,
-  );
+  await endWaits();
   const failed = {
     type: 'event.encrypted',
     status: 'failed',
@@ -83,9 +85,7 @@ test('a copy of a ciphertext does not run, from its own sender or from another',
   await resend(bo, room, content);
   await expect
     .poll(async () => {
-      await site.sql(
-        `update jobs set job = jsonb_set(job::jsonb, '{task,waiting,since}', '0') where lane like 'inbox /%'`,
-      );
+      await endWaits();
       return (await bot.invocations())[0];
     })
     .toMatchObject({
@@ -96,6 +96,18 @@ test('a copy of a ciphertext does not run, from its own sender or from another',
   await expect.poll(async () => (await bot.invocations())[0].sender).toBe(site.ana.userId);
   expect(bot.calls).toHaveLength(1);
   bo.client.stopClient();
+});
+
+test('a flood of events with no key keeps no command waiting until they are given up', async () => {
+  const { bot, room } = await site.scene();
+  await room.ask('!echo first');
+  const { content } = room.events().find(({ event_id }) => event_id === bot.calls[0].event_id).wire;
+  for (let i = 0; i < 30; i++) await resend(site.ana, room, { ...content, session_id: `missing${i}` });
+  await expect.poll(waiting).toBe(30);
+  expect((await room.ask('!echo through')).content.body).toBe('through');
+  expect(await waiting()).toBe(30);
+  await endWaits();
+  await expect.poll(waiting).toBe(0);
 });
 
 test('a device that is reset, or deleted on the homeserver, is replaced', async () => {
