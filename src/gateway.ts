@@ -4,9 +4,11 @@ import { Catalogue } from './bots/catalogue.ts';
 import { Configs } from './bots/configs.ts';
 import { applyFolder } from './bots/folder.ts';
 import { Registry } from './bots/registry.ts';
+import { BodyPlanner } from './delivery/body-planner.ts';
 import { Lanes } from './delivery/lanes.ts';
+import { QueueLimit } from './delivery/queue-limit.ts';
 import { Recovery } from './delivery/recovery.ts';
-import { createRunner } from './delivery/runner.ts';
+import { Runner } from './delivery/runner.ts';
 import { updateHookOf } from './delivery/update-hook.ts';
 import { WebhookClient } from './delivery/webhook-client.ts';
 import { Devices } from './encryption/devices.ts';
@@ -16,10 +18,11 @@ import { loadRegistration } from './matrix/registration.ts';
 import { promptSweeper } from './prompts/expiry.ts';
 import { Inbox } from './routing/inbox.ts';
 import { Ingest } from './routing/ingest.ts';
+import { Lookups } from './routing/lookups.ts';
 import { localUrl, readSettings, type Settings } from './settings.ts';
 import { Database } from './store/database.ts';
 import { startEmbeddedPostgres } from './store/embedded.ts';
-import { awaitDatabase, checkSecretKey, migrate } from './store/migrate.ts';
+import { awaitDatabase, prepareDatabase } from './store/migrate.ts';
 import { pruner } from './store/retention.ts';
 import { Cleanup } from './support/cleanup.ts';
 import { closeServer, listen } from './support/http.ts';
@@ -49,11 +52,11 @@ async function openDatabase(
     cleanup.add(() => embedded.stop());
     url = embedded.url;
   }
+  await awaitDatabase(url, settings.databaseWaitS, log);
+  await prepareDatabase(url, keyring.fingerprint);
   const db = new Database(url, log);
   cleanup.add(() => db.close());
-  await awaitDatabase(db, settings.databaseWaitS, log);
-  await migrate(db);
-  await checkSecretKey(db, keyring.fingerprint);
+  db.heartbeat.start();
   return db;
 }
 
@@ -76,7 +79,14 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   const configs = new Configs({ catalogue, commit, keyring, updateHook: updateHookOf(webhooks) });
   const devices = new Devices({ db, homeserver, keyring, log });
   cleanup.add(() => devices.close());
+  const planner = new BodyPlanner();
+  cleanup.add(() => planner.close());
+  const queueLimit = new QueueLimit(db, log);
   const parts = {
+    planner,
+    isFull: queueLimit.isFull,
+    largeItems: lanes.largeItems,
+    lookups: new Lookups(homeserver, devices, log),
     db,
     devices,
     log,
@@ -112,7 +122,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
     settings.apiPort,
     'BOTGATE_API_PORT',
   );
-  lanes.start(createRunner(parts, new Inbox(parts)));
+  lanes.start(new Runner(parts, new Inbox(parts)));
   cleanup.add(() => lanes.stop(DRAIN_MS));
   const appservice = appserviceListener(
     registration.hsToken,
@@ -128,7 +138,12 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
     'listening',
   );
 
-  for (const chore of [recovery, promptSweeper(parts), pruner(db, settings.retentionDays, log)]) {
+  for (const chore of [
+    recovery,
+    queueLimit.poller,
+    promptSweeper(parts),
+    pruner(db, settings.retentionDays, log),
+  ]) {
     chore.start();
     cleanup.add(() => chore.stop());
   }

@@ -1,6 +1,6 @@
 import { isTag, isText, type ChildNode, type Element } from 'domhandler';
 import { parseDocument } from 'htmlparser2';
-import MarkdownIt from 'markdown-it';
+import MarkdownIt, { type Token } from 'markdown-it';
 import sanitizeHtml from 'sanitize-html';
 
 const BLOCKS =
@@ -38,7 +38,27 @@ const MATRIX_HTML: sanitizeHtml.IOptions = {
   },
 };
 
+/** Markup that would take too much time or memory to render. */
+export class TooCostly extends Error {}
+
+// A few bytes of a table can stand for thousands of empty cells, and a link's short name for a long URL.
+const MOST_BLOCK_TOKENS = 150_000;
+const MOST_URL_CHARACTERS = 4_000_000;
+
 const markdown = new MarkdownIt({ html: false, breaks: true });
+markdown.block.State = class extends markdown.block.State {
+  override push(...token: Parameters<InstanceType<typeof markdown.block.State>['push']>): Token {
+    if (this.tokens.length > MOST_BLOCK_TOKENS) throw new TooCostly();
+    return super.push(...token);
+  }
+};
+markdown.core.ruler.push('url_limit', ({ tokens }) => {
+  const attributes = tokens.flatMap(({ children }) => children?.flatMap(({ attrs }) => attrs ?? []) ?? []);
+  if (attributes.reduce((sum, [, value]) => sum + String(value).length, 0) > MOST_URL_CHARACTERS)
+    throw new TooCostly();
+});
+// The parser builds its tables on first use. If a time limit stopped it there, they would stay half built.
+markdown.render('- *a*\n\n[b](c)');
 
 export function sanitize(html: string): string {
   return sanitizeHtml(html, MATRIX_HTML);

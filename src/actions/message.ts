@@ -2,6 +2,7 @@ import { jsonBytes, type JsonObject } from '../support/json.ts';
 import { describeBytes } from '../support/limits.ts';
 import { canonical, CONTENT_BYTES } from './content.ts';
 import { htmlToText, renderMarkdown, sanitize } from './html.ts';
+import { UNTIMED } from './renderer.ts';
 import type { TextAction } from './schema.ts';
 import { splitHtml, splitText } from './split.ts';
 
@@ -22,32 +23,47 @@ function formattedPieces(html: string, budget: number): JsonObject[] {
   });
 }
 
-function textPieces({ text, markdown, html }: TextAction): JsonObject[] {
-  if (text !== undefined) return splitText(text, TEXT_BYTES).map((body) => ({ body }));
-  const safeHtml = markdown === undefined ? sanitize(html ?? '') : renderMarkdown(markdown);
-  const whole = safeHtml.length < TEXT_BYTES && formatted(safeHtml, markdown);
+function renderedPieces(source: string, isMarkdown: boolean): JsonObject[] {
+  const safeHtml = isMarkdown ? renderMarkdown(source) : sanitize(source);
+  const whole = safeHtml.length < TEXT_BYTES && formatted(safeHtml, isMarkdown ? source : undefined);
   return whole && jsonBytes(whole) <= TEXT_BYTES ? [whole] : formattedPieces(safeHtml, TEXT_BYTES / 2 - 100);
 }
 
 export interface Message {
   /** One content for each event. Mentions and `extra` go with the first. */
   readonly pieces: readonly JsonObject[];
+  /** The markup was too costly to render, so the pieces hold its source. */
+  readonly isUnrendered: boolean;
   readonly warning?: string;
 }
 
-export function composeMessage(action: TextAction): Message {
-  const pieces = textPieces(action);
-  const extra = canonical(action.extra ?? {});
-  const fits = !action.extra || jsonBytes(extra) + jsonBytes(pieces[0]) <= FILLED_BYTES;
+export function sourceOf({ text, markdown, html }: TextAction): string {
+  return text ?? markdown ?? html ?? '';
+}
+
+export function composeMessage(action: TextAction, renderer = UNTIMED): Message {
+  const source = sourceOf(action);
+  const isMarkup = action.text === undefined;
+  const rendered = isMarkup
+    ? renderer.render(source, () => renderedPieces(source, action.markdown !== undefined))
+    : undefined;
+  const pieces = rendered ?? splitText(source, TEXT_BYTES).map((body) => ({ body }));
+  const fits = !action.extra || jsonBytes(action.extra) + jsonBytes(pieces[0]) <= FILLED_BYTES;
+  const isUnrendered = isMarkup && !rendered;
+  const warnings = [
+    ...(isUnrendered ? ['the markup was too costly to render, and was sent as it was written'] : []),
+    ...(fits
+      ? []
+      : [`extra (${describeBytes(jsonBytes(action.extra))}) does not fit an event and was left out`]),
+  ];
   return {
     pieces: pieces.map((piece, index) => ({
-      ...(index === 0 && fits && extra),
+      ...(index === 0 && fits && canonical(action.extra ?? {})),
       msgtype: action.msgtype,
       ...piece,
       'm.mentions': index === 0 ? action.mentions : {},
     })),
-    warning: fits
-      ? undefined
-      : `extra (${describeBytes(jsonBytes(extra))}) does not fit an event and was left out`,
+    isUnrendered,
+    warning: warnings.join('; ') || undefined,
   };
 }

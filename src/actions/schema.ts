@@ -147,7 +147,7 @@ const actionSchema = z
   ])
   .meta({ id: 'Action' });
 
-export const actionsSchema = z
+const actionsSchema = z
   .array(actionSchema)
   .max(LIMITS.actions, `holds more than the limit of ${LIMITS.actions} actions`);
 
@@ -164,19 +164,20 @@ const shortAnswer = z.object(messageFields).check(exactlyOneOf(...TEXT_KEYS));
 
 export const answerSchema = z.union([listAnswer, shortAnswer]).meta({ id: 'Answer' });
 
-/** The actions in a backend's answer: `{actions}`, or the fields of one reply. */
-export function readAnswer(answer: unknown, what: string): Action[] {
-  if (isObject(answer)) {
-    const isShort = TEXT_KEYS.some((name) => name in answer);
-    if (isShort && 'actions' in answer)
-      throw Refusal.invalid(`${what} has both actions and a text. Choose one.`);
-    if (isShort) return [{ type: 'reply', ...validate(shortAnswer, answer, what) }];
-    if ('actions' in answer) return validate(listAnswer, answer, what).actions;
-    if (Object.keys(answer).length === 0) return [];
-  }
-  throw Refusal.invalid(`${what} must be an object with actions, text, markdown or html.`);
-}
+export const postedSchema = z.strictObject({ room_id: z.string(), actions: actionsSchema });
 
-export function isConfigAction(action: Action): action is ConfigAction {
-  return action.type === 'set_config';
+export const suggestionsSchema = z.object({
+  suggested: z.array(z.unknown()).default([]),
+  default: z.unknown().optional(),
+});
+
+/** The actions in a backend's answer: `{actions}`, or the fields of one reply. Undefined if it is neither. */
+export function readAnswer(answer: unknown, what: string): Action[] | undefined {
+  if (!isObject(answer)) return undefined;
+  const isShort = TEXT_KEYS.some((name) => name in answer);
+  if (isShort && 'actions' in answer)
+    throw Refusal.invalid(`${what} has both actions and a text. Choose one.`);
+  if (isShort) return [{ type: 'reply', ...validate(shortAnswer, answer, what) }];
+  if ('actions' in answer) return validate(listAnswer, answer, what).actions;
+  return Object.keys(answer).length === 0 ? [] : undefined;
 }

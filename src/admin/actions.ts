@@ -1,48 +1,74 @@
 import type { Request } from 'express';
 import { z } from 'zod';
-import { actionsSchema, answerSchema, isConfigAction, readAnswer, type Action } from '../actions/schema.ts';
-import { originIn, type Bot } from '../bots/bot.ts';
-import { planActions } from '../delivery/act.ts';
-import { retryOnConflict } from '../model/changes.ts';
-import type { Origin } from '../model/jobs.ts';
-import { originOf } from '../bots/invoke.ts';
+import { isConfigAction, type ActionBody, type Plan } from '../actions/body.ts';
+import { answerSchema, postedSchema } from '../actions/schema.ts';
+import type { Bot } from '../bots/bot.ts';
+import { newInvocation, originOf, record } from '../bots/invoke.ts';
+import { changesFor } from '../delivery/act.ts';
+import { noteAnswer } from '../delivery/loop-guard.ts';
+import { mergeChanges, retryOnConflict, type Changes } from '../model/changes.ts';
+import { laneId, type Origin } from '../model/jobs.ts';
 import { readFacts } from '../store/facts.ts';
 import { findInvocation } from '../store/invocations.ts';
+import { findFullLanes } from '../store/jobs.ts';
 import { botOfToken } from '../store/tokens.ts';
-import { readJson } from '../support/http.ts';
-import { LIMITS } from '../support/limits.ts';
+import { readBody } from '../support/http.ts';
+import { LARGE_BYTES } from '../support/large-items.ts';
+import { LIMITS, QUEUE_FULL } from '../support/limits.ts';
 import { Refusal } from '../support/refusal.ts';
 import { sha256, tokensMatch } from '../support/secrets.ts';
 import { botOf } from './invocations.ts';
 import { operation } from './operation.ts';
 import type { AdminParts } from './parts.ts';
-import { options, unknownToken } from './requests.ts';
-
-const unpromptedSchema = z.strictObject({ room_id: z.string(), actions: actionsSchema });
+import { unknownToken } from './requests.ts';
 
 const receiptView = z.object({ duplicate: z.boolean() });
+type Receipt = z.output<typeof receiptView>;
 
-async function enqueue(
-  { db, catalogue, configs, commit }: AdminParts,
-  request: Request,
-  bot: Bot,
-  origin: Origin,
-  actions: readonly Action[],
-): Promise<z.output<typeof receiptView>> {
-  if (catalogue.membership(origin.botId, origin.roomId)?.status !== 'joined') {
-    throw Refusal.conflict(`The bot ${origin.botId} is not in that room.`);
-  }
+/** Who acts and where, once the body is known. */
+interface Actor {
+  readonly bot: Bot;
+  readonly origin: Origin;
+  /** Within what an idempotency key is unique. */
+  readonly scope: string;
+  readonly changes: Changes;
+}
+
+async function enqueue(parts: AdminParts, request: Request, plan: Plan, actor: Actor): Promise<Receipt> {
+  const { db, catalogue, configs, commit } = parts;
+  const { bot, origin, scope } = actor;
+  if (catalogue.membership(bot.id, origin.roomId)?.status !== 'joined')
+    throw Refusal.conflict(`The bot ${bot.id} is not in that room.`);
   const key = request.get('idempotency-key');
-  const scope = origin.invocationId ?? `${origin.botId} ${origin.roomId}`;
   const once = key ? [`actions ${scope} ${sha256(key).toString('base64url')}`] : [];
-  const changes = { ...planActions(bot, origin, actions, 'The body'), once };
-  const patches = actions.filter(isConfigAction);
-  const isRepeat = async (): Promise<boolean> =>
-    once.length > 0 && (await readFacts(db, { once })).taken.length > 0;
+  const changes = mergeChanges([
+    await changesFor(bot, origin, plan.actions, 'The body'),
+    actor.changes,
+    { once },
+  ]);
+  const patches = plan.actions.filter(isConfigAction);
   return retryOnConflict(async () => {
-    if (await isRepeat()) return { duplicate: true };
-    await (patches.length > 0 ? configs.apply(bot.id, origin.roomId, patches, changes) : commit(changes));
+    if (once.length > 0 && (await readFacts(db, { once })).taken.length > 0) return { duplicate: true };
+    if (changes.jobs && (await findFullLanes(db, bot.id)).includes(laneId('outbox', bot.id, origin.roomId)))
+      throw new Refusal(429, 'M_LIMIT_EXCEEDED', `${QUEUE_FULL} Try again when they have gone out.`);
+    await (patches.length > 0 ? configs.apply(bot, origin.roomId, patches, changes) : commit(changes));
     return { duplicate: false };
+  });
+}
+
+function act(
+  parts: AdminParts,
+  request: Request,
+  botId: string,
+  body: Omit<ActionBody, 'bytes'>,
+  actorOf: (plan: Plan) => Actor,
+): Promise<Receipt> {
+  return parts.largeItems.during(botId, async (awaitRoom) => {
+    const bytes = await readBody(request, LIMITS.answerBytes, 'The body', awaitRoom);
+    const plan = await parts.planner.plan(botId, { ...body, bytes });
+    // That may have taken a while.
+    if (bytes.length > LARGE_BYTES) await parts.catalogue.refresh();
+    return enqueue(parts, request, plan, actorOf(plan));
   });
 }
 
@@ -59,19 +85,19 @@ export const actionOperations = [
       },
     },
     headers: ['Idempotency-Key'],
-    body: {
-      schema: answerSchema,
-      read: async (request) =>
-        readAnswer(await readJson(request, LIMITS.answerBytes, 'The body'), 'The body'),
-    },
+    body: { schema: answerSchema },
     statuses: [202],
     result: receiptView,
-    async handle(parts, { params, body, request }) {
+    async handle(parts, { params, request }) {
       const invocation = await findInvocation(parts.db, params.id);
       if (!invocation || Date.now() - Date.parse(invocation.updatedAt) > LIMITS.callbackMs)
         throw unknownToken('This callback token has expired. It is good for 24 hours.');
-      const bot = botOf(parts.catalogue, invocation);
-      return enqueue(parts, request, bot, originOf(bot, invocation), body);
+      return act(parts, request, invocation.botId, { kind: 'callback', trigger: invocation.trigger }, () => {
+        const bot = botOf(parts.catalogue, invocation);
+        const origin = originOf(bot, invocation);
+        const counters = invocation.type === 'listener.matched' ? [noteAnswer(origin)] : [];
+        return { bot, origin, scope: invocation.id, changes: { counters } };
+      });
     },
   }),
   operation({
@@ -85,13 +111,20 @@ export const actionOperations = [
       },
     },
     headers: ['Idempotency-Key'],
-    body: options(unpromptedSchema, LIMITS.answerBytes),
+    body: { schema: postedSchema },
     statuses: [202],
     result: receiptView,
-    handle(parts, { params, body, request }) {
-      const bot = parts.catalogue.get(params.id, body.room_id);
-      if (!bot.active) throw Refusal.conflict(`The bot ${bot.id} is disabled.`);
-      return enqueue(parts, request, bot, originIn(bot, body.room_id), body.actions);
-    },
+    handle: (parts, { params: { id }, request }) =>
+      act(parts, request, id, { kind: 'posted' }, ({ roomId = '', actions }) => {
+        const bot = parts.catalogue.get(id, roomId);
+        if (!bot.active) throw Refusal.conflict(`The bot ${id} is disabled.`);
+        const data = { actions: actions.map(({ type }) => type) };
+        const { origin, changes } = record(
+          bot,
+          newInvocation(bot, roomId, undefined, 'actions.posted', data),
+        );
+        const counters = bot.listeners.length > 0 ? [noteAnswer(origin)] : [];
+        return { bot, origin, scope: `${id} ${roomId}`, changes: { ...changes, counters } };
+      }),
   }),
 ];

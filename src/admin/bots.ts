@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { Bot } from '../bots/bot.ts';
 import { manifestSchema } from '../bots/manifest.ts';
 import { maskManifest } from '../bots/masking.ts';
-import { readLatestTries } from '../store/activity.ts';
+import { readLatestWork } from '../store/activity.ts';
 import { newId } from '../support/ids.ts';
 import { asObject, isObject } from '../support/json.ts';
 import { LIMITS } from '../support/limits.ts';
@@ -27,9 +27,9 @@ function showStored(bot: Bot): Omit<BotView, 'room_count' | 'health'> {
 
 async function show({ db, catalogue }: AdminParts, ids: readonly string[]): Promise<BotView[]> {
   const bots = ids.map((id) => catalogue.get(id));
-  const tries = await readLatestTries(db, ids);
+  const latest = await readLatestWork(db, ids);
   return bots.map((bot) => {
-    const { at = null, error = null } = tries.get(bot.id) ?? {};
+    const { at = null, error = null } = latest.get(bot.id) ?? {};
     const status = !bot.active ? 'disabled' : at === null ? 'idle' : error === null ? 'ok' : 'failing';
     return {
       ...showStored(bot),
@@ -108,7 +108,7 @@ export const botOperations = [
   operation({
     id: 'deleteBot',
     route: 'DELETE /bots/{id}',
-    summary: 'Delete a bot with its config, secrets and tokens. It leaves its rooms',
+    summary: 'Delete a bot with its config, secrets, tokens and waiting jobs. It leaves its rooms',
     headers: ['If-Match'],
     handle: ({ registry }, { params, request }) => registry.remove(params.id, ifMatch(request)),
   }),
@@ -117,14 +117,12 @@ export const botOperations = [
     route: 'POST /bots/{id}/ping',
     summary: "Send a ping to the bot's backend",
     result: pingView,
-    async handle({ catalogue, webhooks }, { params }) {
+    async handle({ catalogue, largeItems, webhooks }, { params }) {
       const started = performance.now();
-      const result = await webhooks.call(catalogue.get(params.id), {
-        id: newId('ping'),
-        type: 'ping',
-        timestamp: new Date().toISOString(),
-        data: {},
-      });
+      const ping = { id: newId('ping'), type: 'ping', timestamp: new Date().toISOString(), data: {} };
+      const result = await largeItems.during(params.id, (awaitRoom) =>
+        webhooks.call(catalogue.get(params.id), ping, { awaitRoom }),
+      );
       return {
         ok: result.kind === 'answered',
         status: result.status ?? null,

@@ -133,8 +133,8 @@ function operationsAt(path: `/${string}`, name: string, what: string): Operation
         const [row] = await listConfigHistory(parts.db, id, call.params.room, wanted + 1, 1);
         if (wanted !== 0 && row?.revision !== wanted)
           throw Refusal.notFound(`The history has no revision ${wanted}.`);
-        const values = row ? openLayer(parts.keyring, id, row.sealed).values : {};
-        return edit(parts, call, { values, cause: 'rollback' });
+        const content = row ? openLayer(parts.keyring, id, row.sealed) : { values: {} };
+        return edit(parts, call, { ...content, cause: 'rollback' });
       },
     }),
   ];

@@ -1,5 +1,5 @@
 import { originIn } from '../bots/bot.ts';
-import { HomeserverError } from '../matrix/transport.ts';
+import { HomeserverError } from '../model/failure.ts';
 import { newJob } from '../model/jobs.ts';
 import { Refusal } from '../support/refusal.ts';
 import { operation } from './operation.ts';

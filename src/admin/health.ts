@@ -1,11 +1,15 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Router } from 'express';
 import { QUEUES } from '../model/jobs.ts';
 import { measureQueues } from '../store/lanes.ts';
 import { Refusal } from '../support/refusal.ts';
 import type { AdminParts } from './parts.ts';
 
+// Less than the chart's probe waits.
+const READY_MS = 2500;
+
 /** The routes for Kubernetes and Prometheus. They take no token. */
-export function healthRoutes({ db, catalogue, metrics }: AdminParts): Router {
+export function healthRoutes({ db, metrics }: AdminParts): Router {
   async function measure(): Promise<void> {
     const depths = await measureQueues(db).catch(() => undefined);
     metrics.databaseUp.set(depths ? 1 : 0);
@@ -17,13 +21,16 @@ export function healthRoutes({ db, catalogue, metrics }: AdminParts): Router {
   }
   // Scrapes that come together share one query, so they cannot take the queue's connections.
   let measuring: Promise<void> | undefined;
+  let checking: Promise<boolean> | undefined;
 
   return Router()
     .get('/healthz', (_request, response) => void response.json({ status: 'ok' }))
     .get('/readyz', async (_request, response) => {
-      await catalogue.refresh().catch(() => {
-        throw new Refusal(503, 'BOTGATE_NOT_READY', 'The database is unavailable.');
-      });
+      const isReady = await Promise.race([
+        (checking ??= db.isReady().finally(() => (checking = undefined))),
+        sleep(READY_MS, false, { ref: false }),
+      ]);
+      if (!isReady) throw new Refusal(503, 'BOTGATE_NOT_READY', 'The database is unavailable.');
       response.json({ status: 'ok' });
     })
     .get('/metrics', async (_request, response) => {

@@ -8,6 +8,7 @@ import { readTraffic } from '../store/activity.ts';
 import type { Database } from '../store/database.ts';
 import { findInvocation, listInvocations, listSteps, type StoredInvocation } from '../store/invocations.ts';
 import { Refusal } from '../support/refusal.ts';
+import { replayJobs } from './jobs.ts';
 import { operation } from './operation.ts';
 import { page, pageSchema, queryNumber, queryText } from './requests.ts';
 import { invocationDetailView, invocationView, pageOf, trafficView, type InvocationView } from './views.ts';
@@ -21,7 +22,7 @@ const filterSchema = pageSchema.extend({
 });
 
 function show(invocation: StoredInvocation): InvocationView {
-  const { id, type, botId, status, error, createdAt, updatedAt } = invocation;
+  const { id, type, botId, status, error, warning, createdAt, updatedAt } = invocation;
   return {
     id,
     type,
@@ -29,6 +30,7 @@ function show(invocation: StoredInvocation): InvocationView {
     ...publicFields(invocation),
     status,
     error: error ?? null,
+    warning: warning ?? null,
     created_at: createdAt,
     updated_at: updatedAt,
   };
@@ -56,8 +58,14 @@ export const invocationOperations = [
     summary: 'List invocations, the newest first',
     query: filterSchema,
     result: pageOf(invocationView),
-    handle: async ({ db }, { query: { limit, ...filter } }) =>
-      page((await listInvocations(db, filter, limit + 1)).map(show), limit, ({ id }) => id),
+    async handle({ db, catalogue }, { query: { limit, ...filter } }) {
+      const since = catalogue.find(filter.bot ?? '')?.stored.createdAt;
+      return page(
+        (await listInvocations(db, { ...filter, since }, limit + 1)).map(show),
+        limit,
+        ({ id }) => id,
+      );
+    },
   }),
   operation({
     id: 'getInvocation',
@@ -77,18 +85,26 @@ export const invocationOperations = [
   operation({
     id: 'replayInvocation',
     route: 'POST /invocations/{id}/replay',
-    summary: 'Run a failed or expired invocation again, under the same ID',
+    summary:
+      'Run a failed or expired invocation again under the same ID, or only the sends of it that failed',
     statuses: [202],
     result: z.object({ id: z.string(), status: z.literal('pending') }),
-    async handle({ db, catalogue, commit }, { params: { id } }) {
+    async handle(parts, { params: { id } }) {
+      const { db, catalogue, commit } = parts;
       await retryOnConflict(async () => {
         const stored = await getInvocation(db, id);
-        const { status, error, updatedAt, ...invocation } = stored;
+        const { status, error, warning, isUndelivered, updatedAt, ...invocation } = stored;
+        if (isUndelivered) {
+          botOf(catalogue, stored);
+          if ((await replayJobs(parts, id)) > 0) return;
+          throw Refusal.conflict('Its backend has answered, and no send of it is kept.');
+        }
         const obstacle = replayObstacle(stored);
         if (obstacle) throw Refusal.conflict(obstacle);
         await commit({
           once: [`replay ${id} ${updatedAt}`],
           outcomes: [{ id, status: 'pending' }],
+          undelivered: [{ id, error: null }],
           jobs: [callJob(botOf(catalogue, stored), invocation, Date.now())],
         });
       });

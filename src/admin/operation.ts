@@ -6,12 +6,13 @@ import type { AdminParts } from './parts.ts';
 export interface Body<T> {
   readonly schema: z.ZodType;
   readonly takesYaml?: boolean;
-  readonly read: (request: Request) => Promise<T>;
+  /** Without this, the handler reads it. */
+  readonly read?: (request: Request) => Promise<T>;
 }
 
 export interface Call<Query = unknown, Content = unknown> {
   /** Those that the path lacks are empty. */
-  readonly params: { readonly id: string; readonly room: string; readonly token: string };
+  readonly params: Readonly<Record<'id' | 'room' | 'token' | 'job', string>>;
   readonly query: Query;
   readonly body: Content;
   readonly request: Request;

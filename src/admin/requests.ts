@@ -51,9 +51,9 @@ export function unknownToken(message = 'This token is not valid here.'): Refusal
 }
 
 /** A JSON body, which may be left out if the schema needs nothing. */
-export function options<T>(schema: z.ZodType<T>, limit = SMALL_BODY_BYTES): Body<T> {
+export function options<T>(schema: z.ZodType<T>): Body<T> {
   const read = async (request: Request): Promise<T> => {
-    const text = (await readBody(request, limit, 'The body')).toString();
+    const text = (await readBody(request, SMALL_BODY_BYTES, 'The body')).toString();
     return validate(schema, text === '' ? {} : parseJsonBody(text, 'The body'), 'The body');
   };
   return { schema, read };

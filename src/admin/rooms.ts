@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { originIn, profileOf } from '../bots/bot.ts';
-import { HomeserverError } from '../matrix/transport.ts';
+import { HomeserverError, isRefusedByHomeserver } from '../model/failure.ts';
 import { isServerName, looksLikeId } from '../model/identifiers.ts';
 import { newJob } from '../model/jobs.ts';
 import { listRooms } from '../store/rooms.ts';
@@ -17,9 +17,9 @@ function joinRefusal(error: unknown): never {
   if (!(error instanceof HomeserverError)) throw error;
   const cure = error.status === 403 ? ' Invite it first.' : '';
   const message = `The bot cannot join: ${error.message.replace(/\.$/, '')}.${cure}`;
-  throw error.transient
-    ? new Refusal(502, 'BOTGATE_HOMESERVER_UNAVAILABLE', message)
-    : new Refusal(error.status, error.errcode ?? 'M_UNKNOWN', message);
+  throw isRefusedByHomeserver(error)
+    ? new Refusal(error.status, error.errcode ?? 'M_UNKNOWN', message)
+    : new Refusal(502, 'BOTGATE_HOMESERVER_UNAVAILABLE', message);
 }
 
 export const roomOperations = [
@@ -45,11 +45,7 @@ export const roomOperations = [
       const bot = catalogue.get(id);
       if (!looksLikeId('!', room) && !looksLikeId('#', room))
         throw Refusal.invalid('The room must be a room ID or an alias.');
-      const client = homeserver.as(bot.userId);
-      const roomId = await client
-        .provision(profileOf(bot))
-        .then(() => client.join(room, via))
-        .catch(joinRefusal);
+      const roomId = await homeserver.as(bot.userId).joinAs(profileOf(bot), room, via).catch(joinRefusal);
       await commit({ memberships: [{ botId: bot.id, roomId, status: 'joined' }] });
       return { room_id: roomId, status: 'joined' as const };
     },

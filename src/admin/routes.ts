@@ -19,6 +19,7 @@ import { credentialOperations } from './credentials.ts';
 import { deviceOperations } from './devices.ts';
 import { healthRoutes } from './health.ts';
 import { invocationOperations } from './invocations.ts';
+import { jobOperations } from './jobs.ts';
 import { manifestJsonSchema, openApiDocument } from './openapi.ts';
 import { splitRoute, statusesOf, type Operation } from './operation.ts';
 import type { AdminParts } from './parts.ts';
@@ -34,6 +35,7 @@ const OPERATIONS = [
   ...deviceOperations,
   tryOperation,
   ...invocationOperations,
+  ...jobOperations,
   ...actionOperations,
 ];
 
@@ -47,9 +49,9 @@ function handlerOf(parts: AdminParts, operation: Operation): RequestHandler {
   return async (request, response) => {
     await authorize(parts, operation, request);
     const query = operation.query && validate(operation.query, { ...request.query }, 'The query');
-    const body = await operation.body?.read(request);
+    const body = await operation.body?.read?.(request);
     await parts.catalogue.refresh();
-    const params = { id: '', room: '', token: '', ...request.params };
+    const params = { id: '', room: '', token: '', job: '', ...request.params };
     response.status(statusesOf(operation)[0] ?? 200);
     const result = await operation.handle(parts, { params, query, body, request, response });
     if (!operation.result) response.end();

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { ignores, type Bot } from '../bots/bot.ts';
 import { resolveAliases } from '../delivery/aliases.ts';
-import { HomeserverError } from '../matrix/transport.ts';
+import { HomeserverError } from '../model/failure.ts';
 import type { Changes } from '../model/changes.ts';
 import type { RoomEvent } from '../model/event.ts';
 import { isUserId, looksLikeId, serverOf } from '../model/identifiers.ts';
@@ -51,10 +51,11 @@ async function showInvocations(
   bot: Bot,
   { invocations = [] }: Changes,
 ): Promise<TrialView['invocations']> {
-  const shown = invocations.map(async ({ botId, type, data, status, error = null }) => {
+  const calls = invocations.filter(({ type }) => type !== 'rule.matched');
+  const shown = calls.map(async ({ botId, type, data, status, error = null }) => {
     const entry = { bot_id: botId, type, ...data, status, error };
     try {
-      return { ...entry, ...(await resolveAliases(homeserver.as(bot.userId), data)) };
+      return { ...entry, ...(await resolveAliases(homeserver, bot.userId, data)) };
     } catch (cause) {
       if (!(cause instanceof Refusal || cause instanceof HomeserverError)) throw cause;
       return { ...entry, status: 'rejected' as const, error: cause.message };
@@ -71,24 +72,29 @@ export const tryOperation = operation({
   body: options(trialSchema),
   result: trialView,
   async handle(parts, { params, body: trial }) {
-    const { catalogue } = parts;
+    const { catalogue, isFull } = parts;
     const bot = catalogue.get(params.id, trial.room_id);
     const event = eventOf(bot, trial);
     const isInRoom = catalogue.membership(bot.id, event.room_id)?.status === 'joined';
     if (trial.room_id && !isInRoom) throw Refusal.conflict(`The bot ${bot.id} is not in that room.`);
 
-    const { changes, reasons } = await decide(parts, (facts) => {
-      const reasons = [
-        ...(bot.active ? [] : ['The bot is disabled.']),
-        ...(ignores(bot, event.sender) ? ['The bot ignores this sender.'] : []),
-        ...(catalogue.findByUserId(event.sender) ? ['Bots do not trigger each other.'] : []),
-      ];
-      const { power_level: level = isInRoom ? undefined : 0 } = trial;
-      if (level !== undefined) facts.suppose(event.room_id, { levels: { users_default: level }, create: {} });
-      const bots = isInRoom ? undefined : [bot].filter(({ active }) => active);
-      const explain = (reason: string): void => void reasons.push(reason);
-      return { changes: routeEvent(event, { catalogue, facts, bots, explain }), reasons };
-    });
+    const { changes, reasons } = await decide(
+      parts,
+      { sender: event.sender, arrivedAt: Date.now() },
+      (facts) => {
+        const reasons = [
+          ...(bot.active ? [] : ['The bot is disabled.']),
+          ...(ignores(bot, event.sender) ? ['The bot ignores this sender.'] : []),
+          ...(catalogue.findByUserId(event.sender) ? ['Bots do not trigger each other.'] : []),
+        ];
+        const { power_level: level = isInRoom ? undefined : 0 } = trial;
+        if (level !== undefined)
+          facts.suppose(event.room_id, { levels: { users_default: level }, create: {} });
+        const bots = isInRoom ? undefined : [bot].filter(({ active }) => active);
+        const explain = (reason: string): void => void reasons.push(reason);
+        return { changes: routeEvent(event, { catalogue, facts, isFull, bots, explain }), reasons };
+      },
+    );
     return {
       invocations: await showInvocations(parts, bot, changes),
       messages: messagesIn(changes),

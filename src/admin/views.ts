@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { INVOCATION_STATUSES, INVOCATION_TYPES } from '../model/invocation.ts';
+import { QUEUES } from '../model/jobs.ts';
 
 // What the API answers. The handlers, the command line and the console take their types from here.
 
@@ -39,7 +40,7 @@ export const botView = storedBot
         at: timeView.nullable(),
         error: text.nullable(),
       })
-      .describe('How the latest try at the backend went.'),
+      .describe("How the bot's latest work went, at its backend or in a room."),
   })
   .meta({ id: 'Bot' });
 
@@ -61,6 +62,9 @@ export const roomView = z
     status: z.enum(['joining', 'joined', 'left']),
     updated_at: timeView,
     encrypted: z.boolean().nullable().describe('Null until the homeserver has been asked.'),
+    problem: text
+      .nullable()
+      .describe('Why the bot could not join, or why its latest message there was refused.'),
     commands_published: z.boolean(),
     commands_problem: text.nullable(),
   })
@@ -99,12 +103,13 @@ const callView = z.looseObject({
   command: text.optional(),
   arguments: objectView.optional(),
   listener: text.optional(),
+  rule: text.optional(),
   status: z.enum(INVOCATION_STATUSES),
   error: text.nullable(),
 });
 
 export const invocationView = callView
-  .extend({ id: text, ...placeFields, created_at: timeView, updated_at: timeView })
+  .extend({ id: text, ...placeFields, warning: text.nullable(), created_at: timeView, updated_at: timeView })
   .meta({ id: 'Invocation', description: "It also has the fields that its type adds to a webhook's data." });
 
 const stepView = z.object({
@@ -120,6 +125,20 @@ const stepView = z.object({
 export const invocationDetailView = invocationView
   .extend({ tries: z.array(stepView), sends: z.array(stepView) })
   .meta({ id: 'InvocationDetail' });
+
+export const jobView = z
+  .object({
+    id: text,
+    queue: z.enum(QUEUES),
+    kind: text,
+    room_id: text.nullable(),
+    invocation_id: text.nullable(),
+    state: z.enum(['waiting', 'retrying', 'set_aside']),
+    error: text.nullable(),
+    bytes: z.int(),
+    created_at: timeView.describe('When it was queued, or set aside.'),
+  })
+  .meta({ id: 'Job' });
 
 export const trialView = z
   .object({
@@ -144,6 +163,7 @@ export type SavedConfigView = z.output<typeof savedConfigView>;
 export type RevisionView = z.output<typeof revisionView>;
 export type InvocationView = z.output<typeof invocationView>;
 export type InvocationDetailView = z.output<typeof invocationDetailView>;
+export type JobView = z.output<typeof jobView>;
 export type TrialView = z.output<typeof trialView>;
 export type TrafficView = z.output<typeof trafficView>;
 export type DeviceView = z.output<typeof deviceView>;

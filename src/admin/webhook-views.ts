@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { answerSchema } from '../actions/schema.ts';
+import { answerSchema, suggestionsSchema } from '../actions/schema.ts';
 import { updateAnswerSchema } from '../delivery/update-hook.ts';
-import { suggestionsSchema } from '../prompts/suggest.ts';
 import { objectView, placeFields, timeView } from './views.ts';
 
 const text = z.string();

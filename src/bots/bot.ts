@@ -13,6 +13,7 @@ import { compileListeners, type Listener } from '../rules/listeners.ts';
 import { matchesAnyGlob } from '../support/glob.ts';
 import type { JsonObject } from '../support/json.ts';
 import { below, validate, withReport, type Report } from '../support/validate.ts';
+import type { LayerContent } from './layers.ts';
 import { manifestSchema, resolvedManifestSchema, type Manifest } from './manifest.ts';
 
 /** What follows from a stored manifest, whatever the config. */
@@ -32,6 +33,8 @@ export interface Bot extends Definition {
   /** Neither disabled nor deleted. */
   readonly active: boolean;
   readonly config: JsonObject;
+  /** What is laid over the base to make it. */
+  readonly layers: readonly LayerContent[];
   readonly manifest: Manifest;
   readonly commands: Commands;
   readonly listeners: readonly Listener[];
@@ -54,12 +57,15 @@ export function defineBot(stored: StoredBot, warn: Report = () => undefined): De
 /** Throws a refusal about `what` if the manifest's references make no sense with these config layers. */
 export function configureBot(
   definition: Definition | Bot,
-  layers: readonly JsonObject[],
+  layers: readonly LayerContent[],
   what = 'The manifest',
 ): Bot {
   const { stored, base = {} } = definition;
-  const config = mergeLayers(base, layers);
-  if ('manifest' in definition && !definition.hasReferences) return { ...definition, config };
+  const config = mergeLayers(
+    base,
+    layers.map(({ values }) => values),
+  );
+  if ('manifest' in definition && !definition.hasReferences) return { ...definition, config, layers };
   const resolved = withReport(what, (report) => resolveReferences(stored.manifest, config, base, report));
   const manifest = validate(resolvedManifestSchema, resolved, what);
   return withReport(what, (report) => {
@@ -71,6 +77,7 @@ export function configureBot(
       userId: stored.userId,
       active: manifest.enabled && !stored.deleted,
       config,
+      layers,
       manifest,
       commands: compileCommands(manifest.commands, below(report, 'commands')),
       listeners: compileListeners(manifest.listeners, below(report, 'listeners')),

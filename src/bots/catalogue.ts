@@ -126,9 +126,7 @@ export class Catalogue {
       this.forgetRooms(stored.id, '');
     }
     for (const { botId, roomId, revision, sealed } of configs) {
-      this.byId
-        .get(botId)
-        ?.setLayer(roomId, { revision, values: openLayer(this.keyring, botId, sealed).values });
+      this.byId.get(botId)?.setLayer(roomId, { revision, ...openLayer(this.keyring, botId, sealed) });
       this.forgetRooms(botId, roomId);
     }
     for (const membership of memberships) {

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
-import pLimit, { type LimitFunction } from 'p-limit';
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { ConfigAction } from '../actions/schema.ts';
 import { copyOntoBase, mergeLayers, patchLayer } from '../config/layers.ts';
-import { unmask } from '../config/schema.ts';
+import { carrySecrets, type Secrets } from '../config/secrets.ts';
 import {
   mergeChanges,
   retryOnConflict,
@@ -11,14 +11,16 @@ import {
   type ConfigCause,
 } from '../model/changes.ts';
 import { newJob } from '../model/jobs.ts';
-import { asObject, jsonBytes, ownValue, type JsonObject } from '../support/json.ts';
+import { jsonBytes, ownValue, type JsonObject } from '../support/json.ts';
 import { describeBytes, LIMITS } from '../support/limits.ts';
 import { Refusal } from '../support/refusal.ts';
 import type { Keyring } from '../support/secrets.ts';
+import { Turns } from '../support/turns.ts';
 import { below, withReport, type Report } from '../support/validate.ts';
 import { configureBot, originIn, type Bot } from './bot.ts';
 import type { Catalogue } from './catalogue.ts';
-import { EMPTY_LAYER, sealLayer, type Layer } from './layers.ts';
+import { EMPTY_LAYER, sealLayer, type Layer, type LayerContent } from './layers.ts';
+import { carriedSecrets, unmaskConfig } from './masking.ts';
 import type { Precondition } from './registry.ts';
 
 /** Asks the backend to migrate a config. Throws a refusal if it does not. */
@@ -36,6 +38,8 @@ export interface Edit {
   /** A patch changes only the keys that it names. */
   readonly isPatch?: boolean;
   readonly cause?: ConfigCause;
+  /** Places in `values` that are known to be secret. */
+  readonly secrets?: Secrets;
   readonly precondition?: Precondition;
   readonly warn: Report;
 }
@@ -43,9 +47,15 @@ export interface Edit {
 /** New values for some of a bot's layers, by room. */
 type Draft = Map<string, JsonObject>;
 
+interface Planned {
+  readonly changes: Changes;
+  /** The bot as it will be, outside any room. */
+  readonly bot: Bot;
+}
+
 /** Changes config layers. Nothing is written unless the bot works with the result in every room. */
 export class Configs {
-  private readonly queues = new Map<string, LimitFunction>();
+  private readonly turns = new Turns();
 
   constructor(private readonly parts: ConfigParts) {}
 
@@ -57,37 +67,44 @@ export class Configs {
   edit(
     botId: string,
     roomId: string,
-    { values, isPatch, cause = 'edit', precondition, warn }: Edit,
+    { values, isPatch, cause = 'edit', secrets = [], precondition, warn }: Edit,
   ): Promise<void> {
     return this.write(botId, async (bot) => {
       precondition?.(this.layer(botId, roomId).revision);
       const draft: Draft = new Map();
-      const given = asObject(unmask(values, this.merged(bot, draft, roomId)));
+      const given = unmaskConfig(
+        this.parts.catalogue.get(botId, roomId),
+        values,
+        this.merged(bot, draft, roomId),
+        'The config',
+      );
       const source = isPatch ? this.patched(bot, draft, roomId, given) : given;
       draft.set(roomId, await this.update(bot, draft, roomId, source, warn));
-      return this.plan(bot, draft, cause);
+      return (await this.plan(bot, draft, cause, { values, secrets })).changes;
     });
   }
 
   /** A backend's own changes, together with `others`. As in maubot, they go through no update. */
   apply(
-    botId: string,
+    { id: botId, stored }: Bot,
     roomId: string,
     actions: readonly ConfigAction[],
     others: Changes = {},
   ): Promise<void> {
-    return this.write(botId, (bot) => {
+    return this.write(botId, async (bot) => {
+      if (bot.stored.createdAt !== stored.createdAt)
+        throw Refusal.conflict(`The bot ${botId} has been deleted.`);
       const draft: Draft = new Map();
       for (const { scope, values } of actions) {
         const target = scope === 'room' ? roomId : '';
         draft.set(target, this.patched(bot, draft, target, values));
       }
-      return mergeChanges([this.plan(bot, draft, 'action'), others]);
+      return mergeChanges([(await this.plan(bot, draft, 'action')).changes, others]);
     });
   }
 
   /** The writes that bring a bot's layers along to a new manifest. */
-  async migrate(old: Bot | undefined, next: Bot, warn: Report): Promise<Changes> {
+  async migrate(old: Bot | undefined, next: Bot, warn: Report): Promise<Planned> {
     const draft: Draft = new Map();
     if (old && !isDeepStrictEqual(old.stored.manifest.config, next.stored.manifest.config)) {
       const rooms = [...this.parts.catalogue.layersOf(old.id).keys()].filter((roomId) => roomId !== '');
@@ -105,15 +122,13 @@ export class Configs {
   }
 
   /** This replica's writes to one bot take turns, so only those of other replicas can conflict. */
-  private write(botId: string, plan: (bot: Bot) => Changes | Promise<Changes>): Promise<void> {
+  private write(botId: string, plan: (bot: Bot) => Promise<Changes>): Promise<void> {
     const { catalogue, commit } = this.parts;
-    const queue = this.queues.get(botId) ?? pLimit(1);
-    this.queues.set(botId, queue);
     const attempt = async (): Promise<void> => {
       await catalogue.refresh();
       await commit(await plan(catalogue.get(botId)));
     };
-    return queue(() => retryOnConflict(attempt));
+    return this.turns.take(botId, () => retryOnConflict(attempt));
   }
 
   private stack(bot: Bot, draft: Draft, roomId: string): JsonObject[] {
@@ -151,39 +166,54 @@ export class Configs {
     );
   }
 
-  private plan(bot: Bot, draft: Draft, cause: ConfigCause): Changes {
+  /** `source` is where an edit's values come from, if it knows secrets among them. */
+  private async plan(bot: Bot, draft: Draft, cause: ConfigCause, source?: LayerContent): Promise<Planned> {
     const { catalogue, keyring } = this.parts;
-    const affected = new Set([...draft.keys(), ...(draft.has('') ? catalogue.layersOf(bot.id).keys() : [])]);
-    for (const roomId of affected) this.check(bot, draft, roomId);
-    const configs = [...draft].flatMap(([roomId, values]) => {
-      const { revision, values: old } = this.layer(bot.id, roomId);
-      if (isDeepStrictEqual(values, old)) return [];
-      const secrets = bot.schema?.secretsIn(this.merged(bot, draft, roomId)) ?? [];
-      return {
-        botId: bot.id,
-        roomId,
-        revision: revision + 1,
-        sealed: sealLayer(keyring, bot.id, { values, secrets }),
-        cause,
-      };
-    });
-    const jobs = bot.hasReferences
-      ? configs.map(({ roomId }) => newJob(originIn(bot, roomId), { kind: 'advertise' }))
-      : [];
-    return { configs, jobs };
+    // The layers are taken now, as others may write while this waits. The revisions then make the commit conflict.
+    const before = new Map([...draft.keys()].map((roomId) => [roomId, this.layer(bot.id, roomId)]));
+    const old = new Map([...draft.keys()].map((roomId) => [roomId, catalogue.find(bot.id, roomId)]));
+    const changes: Changes[] = [];
+    let result = bot;
+    for (const roomId of new Set([
+      ...draft.keys(),
+      ...(draft.has('') ? catalogue.layersOf(bot.id).keys() : []),
+    ])) {
+      const next = this.check(bot, draft, roomId);
+      const [values, layer, last] = [draft.get(roomId), before.get(roomId), old.get(roomId)];
+      if (values && layer) {
+        const marked = bot.schema?.secretsIn(next.config) ?? [];
+        const carried = [
+          ...(last ? carriedSecrets(last, next, roomId) : []),
+          ...(source ? carrySecrets(source.values, source.secrets, values) : []),
+        ];
+        const secrets = [...new Set([...marked, ...carried])];
+        const isUnmasking = carried.some(
+          (pointer) => !marked.includes(pointer) && !layer.secrets.includes(pointer),
+        );
+        if (roomId === '') result = { ...next, layers: [{ values, secrets }] };
+        if (isUnmasking || !isDeepStrictEqual(values, layer.values)) {
+          const sealed = sealLayer(keyring, bot.id, { values, secrets });
+          const isNews = !isDeepStrictEqual(last?.manifest.commands, next.manifest.commands);
+          changes.push({
+            configs: [{ botId: bot.id, roomId, revision: layer.revision + 1, sealed, cause }],
+            jobs: isNews ? [newJob(originIn(bot, roomId), { kind: 'advertise' })] : [],
+          });
+        }
+      }
+      // A bot may have overrides in thousands of rooms.
+      await yieldToOthers();
+    }
+    return { changes: mergeChanges(changes), bot: result };
   }
 
-  private check(bot: Bot, draft: Draft, roomId: string): void {
+  /** Returns the bot as it would be in the room. */
+  private check(bot: Bot, draft: Draft, roomId: string): Bot {
     const what = roomId === '' ? 'The config' : `The config in ${roomId}`;
     const layers = this.stack(bot, draft, roomId);
-    if ([bot.base, ...layers].some((layer) => jsonBytes(layer) > LIMITS.configBytes)) {
-      throw new Refusal(
-        413,
-        'M_TOO_LARGE',
-        `${what} is larger than the limit of ${describeBytes(LIMITS.configBytes)}.`,
-      );
-    }
+    if ([bot.base, ...layers].some((layer) => jsonBytes(layer) > LIMITS.configBytes))
+      throw Refusal.tooLarge(`${what} is larger than the limit of ${describeBytes(LIMITS.configBytes)}.`);
     withReport(what, (report) => bot.schema?.check(this.merged(bot, draft, roomId), report));
-    configureBot(bot, layers, `With ${what.replace('The', 'this')}, the manifest`);
+    const contents = layers.map((values) => ({ values, secrets: [] }));
+    return configureBot(bot, contents, `With ${what.replace('The', 'this')}, the manifest`);
   }
 }

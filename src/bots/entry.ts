@@ -1,4 +1,5 @@
 import type { StoredBot } from '../model/changes.ts';
+import { Budget } from '../support/budget.ts';
 import type { Logger } from '../support/log.ts';
 import { configureBot, defineBot, type Bot, type Definition } from './bot.ts';
 import { EMPTY_LAYER, type Layer } from './layers.ts';
@@ -35,15 +36,15 @@ export class Entry {
   bot(room = ''): Bot {
     const roomId = this.layers.has(room) ? room : '';
     let bot = this.compiled.get(roomId);
-    if (!bot) this.compiled.set(roomId, (bot = this.compile(roomId)));
+    if (!bot) this.compiled.set(roomId, (bot = Budget.without(() => this.compile(roomId))));
     return bot;
   }
 
   private compile(roomId: string): Bot {
     const { stored } = this;
     try {
-      const own = this.layer('').values;
-      if (roomId !== '') return configureBot(this.bot(), [own, this.layer(roomId).values]);
+      const own = this.layer('');
+      if (roomId !== '') return configureBot(this.bot(), [own, this.layer(roomId)]);
       return (this.definition = configureBot(this.definition ?? defineBot(stored), [own]));
     } catch (error) {
       // A newer release may have saved keys that this one does not know. That must not stop the other bots.

@@ -1,7 +1,7 @@
 import { planNotice } from '../actions/plan.ts';
 import type { Bot } from './bot.ts';
-import type { Changes } from '../model/changes.ts';
-import type { Invocation, Trigger, InvocationType } from '../model/invocation.ts';
+import { countInPeriod, type Changes, type Counter } from '../model/changes.ts';
+import type { Invocation, InvocationState, InvocationType, Trigger } from '../model/invocation.ts';
 import { newJob, type CallTask, type Job, type Origin } from '../model/jobs.ts';
 import { newId } from '../support/ids.ts';
 import type { JsonObject } from '../support/json.ts';
@@ -67,5 +67,32 @@ export function reject(bot: Bot, invocation: Invocation, sentAt: number, message
   return {
     invocations: [{ ...invocation, status: 'rejected', error: message }],
     jobs: isExpired(sentAt) ? [] : planNotice(originOf(bot, invocation), message),
+  };
+}
+
+/** Whether a person is waiting for the invocation's answer. */
+export function isAwaited({ type }: Invocation): boolean {
+  return type === 'command.invoked' || type === 'command.suggest' || type === 'prompt.answered';
+}
+
+export function noticeCounterName({ botId, roomId }: Origin): string {
+  return `notices ${botId} ${roomId}`;
+}
+
+/** A bot that fails a whole backlog must not fill the room with notices. `old` is the counter of that name. */
+export function withFewNotices(origin: Origin, old: Counter | undefined, jobs: readonly Job[]): Changes {
+  const counter = countInPeriod(noticeCounterName(origin), old, Date.now(), 60_000);
+  return { counters: [counter], jobs: counter.count <= LIMITS.failureNoticesPerMinute ? jobs : [] };
+}
+
+/** The record of something that a bot does with no call to its backend, and the origin of its sends. */
+export function record(
+  bot: Bot,
+  invocation: Invocation,
+  state: InvocationState = { status: 'succeeded' },
+): { readonly changes: Changes; readonly origin: Origin } {
+  return {
+    changes: { invocations: [{ ...invocation, ...state }] },
+    origin: { ...originOf(bot, invocation), isUnasked: true },
   };
 }

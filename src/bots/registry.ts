@@ -2,6 +2,8 @@ import type { Homeserver } from '../matrix/homeserver.ts';
 import type { Registration } from '../matrix/registration.ts';
 import { retryOnConflict, type Commit, type StoredBot } from '../model/changes.ts';
 import { newJob } from '../model/jobs.ts';
+import type { Database } from '../store/database.ts';
+import { wakeLanes } from '../store/jobs.ts';
 import { asObject, jsonBytes, type JsonObject } from '../support/json.ts';
 import { describeBytes, LIMITS } from '../support/limits.ts';
 import { Refusal, type Issue } from '../support/refusal.ts';
@@ -18,6 +20,7 @@ export interface RegistryParts {
   readonly catalogue: Catalogue;
   readonly configs: Configs;
   readonly commit: Commit;
+  readonly db: Database;
   readonly homeserver: Homeserver;
   readonly keyring: Keyring;
   readonly registration: Registration;
@@ -68,14 +71,12 @@ export class Registry {
   async save(input: unknown, { precondition, isDryRun }: SaveOptions = {}): Promise<Saved> {
     const manifest = validate(manifestSchema, input, 'The manifest');
     if (jsonBytes(input) > LIMITS.manifestBytes) {
-      throw new Refusal(
-        413,
-        'M_TOO_LARGE',
+      throw Refusal.tooLarge(
         `The manifest is larger than the limit of ${describeBytes(LIMITS.manifestBytes)}.`,
       );
     }
     const { id } = manifest;
-    const { keyring, catalogue, configs, commit } = this.parts;
+    const { db, keyring, catalogue, configs, commit } = this.parts;
     return this.write(id, precondition, async () => {
       const current = this.live(id);
       const oldSecrets = openSecrets(keyring, current?.stored);
@@ -104,10 +105,10 @@ export class Registry {
         return { bot: current, change: 'unchanged', warnings: [] };
       }
       const warnings: Issue[] = [];
-      const bot = configureBot(defineBot(stored, collect(warnings)), []);
-      const fault = bot.schema?.fault();
+      const bare = configureBot(defineBot(stored, collect(warnings)), []);
+      const fault = bare.schema?.fault();
       if (fault) throw Refusal.invalid('The manifest is not valid.', [issueAt(['config', 'schema'], fault)]);
-      const migration = await configs.migrate(current, bot, collect(warnings));
+      const { changes, bot } = await configs.migrate(current, bare, collect(warnings));
       const change = current ? 'updated' : 'created';
       if (isDryRun) return { bot, change, warnings };
       const jobs = (['profile', 'advertise'] as const).map((kind) => newJob(originIn(bot, ''), { kind }));
@@ -117,21 +118,23 @@ export class Registry {
         jobs.push(
           ...catalogue.roomsOf(id).map((roomId) => newJob(originIn(bot, roomId), { kind: 'prepare' })),
         );
-      await commit({ bots: [stored], configs: migration.configs, jobs });
+      await commit({ bots: [stored], configs: changes.configs, jobs });
+      if (current?.active && !bot.active) await wakeLanes(db, id);
       return { bot, change, generatedSecret, warnings };
     });
   }
 
-  /** Forgets the manifest, configs, secrets and tokens, and leaves every room. Matrix keeps the user for ever. */
+  /** Forgets all that the bot has stored or waiting, and leaves every room. Matrix keeps the user for ever. */
   remove(id: string, precondition?: Precondition): Promise<void> {
-    return this.write(id, precondition, () => {
+    return this.write(id, precondition, async () => {
       const bot = this.parts.catalogue.get(id);
       const rooms = this.parts.catalogue.roomsOf(id);
-      return this.parts.commit({
+      await this.parts.commit({
         bots: [nextRevision(bot.stored, { manifest: { id }, secrets: null, deleted: true })],
         memberships: rooms.map((roomId) => ({ botId: id, roomId, status: 'left' })),
         jobs: rooms.map((roomId) => newJob(originIn(bot, roomId), { kind: 'leave' })),
       });
+      await wakeLanes(this.parts.db, id);
     });
   }
 

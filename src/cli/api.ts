@@ -6,6 +6,11 @@ import { explain, Refusal } from '../support/refusal.ts';
 
 type Query = Readonly<Record<string, string | undefined>>;
 
+export function withQuery(path: string, query: Query): string {
+  const given = Object.entries(query).filter((entry): entry is [string, string] => entry[1] !== undefined);
+  return `${path}?${new URLSearchParams(given).toString()}`;
+}
+
 /** The admin API of the gateway that the settings describe. */
 export class Api {
   private readonly url: string;
@@ -23,8 +28,7 @@ export class Api {
   }
 
   get<View>(path: string, query: Query): Promise<View> {
-    const given = Object.entries(query).filter((entry): entry is [string, string] => entry[1] !== undefined);
-    return this.call('GET', `${path}?${new URLSearchParams(given).toString()}`);
+    return this.call('GET', withQuery(path, query));
   }
 
   /** The items of a list, fetched a page at a time. */
@@ -37,9 +41,9 @@ export class Api {
     } while (cursor !== undefined);
   }
 
-  async list<Item>(path: string): Promise<Item[]> {
+  async list<Item>(path: string, query?: Query): Promise<Item[]> {
     const all: Item[] = [];
-    for await (const item of this.each<Item>(path)) all.push(item);
+    for await (const item of this.each<Item>(path, query)) all.push(item);
     return all;
   }
 

@@ -40,7 +40,7 @@ export async function listRooms(api: Api, options: OutputOptions, id: string): P
           ['ROOM', 'STATUS', 'ENCRYPTED', 'COMMANDS'],
           ...rooms.map((room) => [
             room.room_id,
-            room.status,
+            room.problem === null ? room.status : `${room.status}, but ${room.problem}`,
             room.encrypted === null ? null : room.encrypted ? 'yes' : 'no',
             room.commands_problem ?? (room.commands_published ? 'published' : 'none published'),
           ]),

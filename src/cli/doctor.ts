@@ -1,12 +1,10 @@
 import pLimit from 'p-limit';
-import type { BotView, DeviceView, PingView, RoomView } from '../admin/views.ts';
+import type { BotView, DeviceView, JobView, Page, PingView, RoomView } from '../admin/views.ts';
 import { cureFor, Homeserver } from '../matrix/homeserver.ts';
 import { loadRegistration, type Registration } from '../matrix/registration.ts';
-import { HomeserverError } from '../matrix/transport.ts';
+import { HomeserverError } from '../model/failure.ts';
 import { readSettings, type Settings } from '../settings.ts';
-import { Database } from '../store/database.ts';
 import { inspectDatabase } from '../store/migrate.ts';
-import { createLogger } from '../support/log.ts';
 import { explain, Refusal } from '../support/refusal.ts';
 import { Keyring } from '../support/secrets.ts';
 import { Api } from './api.ts';
@@ -32,9 +30,9 @@ const fault = (check: string, detail: string, cure: string): Finding => ({
 async function checkDatabase({ databaseUrl, secretKey }: Settings): Promise<Finding[]> {
   // The embedded one belongs to the gateway, whose own check covers it.
   if (!databaseUrl) return [];
-  const db = new Database(databaseUrl, createLogger('silent'));
   try {
-    const { version, fingerprint } = await inspectDatabase(db);
+    const { version, fingerprint, unfitness } = await inspectDatabase(databaseUrl);
+    if (unfitness) return [fault('database', unfitness.cause, unfitness.cure)];
     if (fingerprint === null || fingerprint === new Keyring(secretKey).fingerprint)
       return [ok('database', `Postgres ${version}`)];
     return [
@@ -52,8 +50,6 @@ async function checkDatabase({ databaseUrl, secretKey }: Settings): Promise<Find
         'check that Postgres runs, and the host, name and password in BOTGATE_DATABASE_URL',
       ),
     ];
-  } finally {
-    await db.close();
   }
 }
 
@@ -108,6 +104,48 @@ async function checkEncryption(
   ];
 }
 
+const JOBS_LOOKED_AT = 500;
+
+async function checkDelivery(
+  api: Api,
+  { id, health }: BotView,
+  rooms: readonly RoomView[],
+): Promise<Finding[]> {
+  const check = `bot ${id}`;
+  const { items, next_cursor } = await api.get<Page<JobView>>(`/bots/${id}/jobs`, {
+    state: 'set_aside',
+    limit: String(JOBS_LOOKED_AT),
+  });
+  const troubled = rooms.filter(({ problem }) => problem !== null);
+  const findings = troubled
+    .slice(0, 1)
+    .map(({ room_id, status, problem }) =>
+      fault(
+        check,
+        `it cannot ${status === 'joining' ? 'join' : 'speak in'} ${troubled.length} of its ${rooms.length} rooms. In ${room_id}: ${String(problem)}`,
+        `${status === 'joining' ? 'invite it again' : 'check its power level there, and any proxy before the homeserver'}; then run \`botgate jobs replay ${id}\``,
+      ),
+    );
+  const last = items.at(-1);
+  if (last) {
+    const detail = `jobs set aside: ${items.length}${next_cursor ? ' or more' : ''}. The last, of the kind ${last.kind}: ${String(last.error)}`;
+    findings.push({
+      check,
+      status: 'warning',
+      detail,
+      cure: `see them with \`botgate jobs ${id}\`, and replay or drop them`,
+    });
+  }
+  if (
+    health.error !== null &&
+    !findings.some(({ detail }) => detail.endsWith(health.error?.replace('Not delivered: ', '') ?? ''))
+  ) {
+    const cure = `see \`botgate invocations --bot ${id}\` and \`botgate jobs ${id}\``;
+    findings.push({ check, status: 'warning', detail: `its latest work failed: ${health.error}`, cure });
+  }
+  return findings;
+}
+
 async function checkBot(api: Api, bot: BotView): Promise<Finding[]> {
   const { id, manifest } = bot;
   const { enabled, webhook } = manifest;
@@ -122,6 +160,7 @@ async function checkBot(api: Api, bot: BotView): Promise<Finding[]> {
       ? ok(check, ping ? `its backend answers in ${ping.duration_ms} ms` : 'it needs no backend')
       : fault(check, ping.error ?? '', backendCure(ping)),
     ...(rooms.length === 0 ? [warning('it is in no room', 'invite it to one')] : []),
+    ...(await checkDelivery(api, bot, rooms)),
     ...(await checkEncryption(api, bot, rooms)),
     ...unpublished
       .slice(0, 1)

@@ -19,7 +19,8 @@ const POLL_MS = 1000;
 const OVERLAP_MS = 10_000;
 
 function cellsOf(item: InvocationView): (string | null)[] {
-  const { created_at, id, bot_id, status, sender, error } = item;
+  const { created_at, id, bot_id, status, sender } = item;
+  const error = item.error ?? item.warning;
   return [created_at, id, bot_id, status, sender, summarize(item) + (error === null ? '' : `  (${error})`)];
 }
 
@@ -78,10 +79,10 @@ export async function listInvocations(api: Api, options: InvocationOptions): Pro
 export async function getInvocation(api: Api, options: OutputOptions, id: string): Promise<void> {
   const found = await api.call<InvocationDetailView>('GET', urlPath`/invocations/${id}`);
   const steps = [
-    ...found.tries.map(({ at, status, duration_ms, error }) => [
+    ...found.tries.map(({ at, status, duration_ms, error, warning }) => [
       at,
       'try',
-      `${error ?? `answered ${status}`} (${duration_ms} ms)`,
+      `${error ?? `answered ${status}`} (${duration_ms} ms)${warning ? `. ${warning}` : ''}`,
     ]),
     ...found.sends.map(({ at, kind = '', event_id = '', warning, error }) => [
       at,

@@ -8,6 +8,7 @@ import * as bots from './bots.ts';
 import * as configs from './config.ts';
 import type { InitOptions } from './init.ts';
 import { getInvocation, listInvocations, replayInvocation } from './invocations.ts';
+import * as jobs from './jobs.ts';
 import { tryMessage } from './try.ts';
 
 // The large commands are loaded when they run, so the small ones do not wait for the server's dependencies.
@@ -41,7 +42,7 @@ type Run = (api: Api, options: object, ...words: string[]) => Promise<void>;
 /** A command that talks to the running gateway. A group with none of its commands named lists. */
 function apiCommand(parent: Command, usage: string, description: string, run: Run): Command {
   return parent
-    .command(usage, { isDefault: usage === 'list' })
+    .command(usage, { isDefault: usage.startsWith('list') })
     .description(description)
     .option('--json', 'print JSON')
     .action(function (this: Command) {
@@ -73,6 +74,19 @@ apiCommand(invocations, 'list', 'list the latest invocations', listInvocations)
   .option('-f, --follow', 'go on printing new ones; with --json, one object a line');
 apiCommand(invocations, 'get <id>', 'show each try and each send', getInvocation);
 apiCommand(invocations, 'replay <id>', 'run a failed or expired invocation again', replayInvocation);
+
+const jobGroup = program.command('jobs').description('see what waits for a bot, and drop or replay it');
+
+function jobCommand(usage: string, description: string, run: Run): Command {
+  return apiCommand(jobGroup, usage, description, run).option('--room <id>', 'only those in one room');
+}
+
+const STATE_OPTION = ['--state <state>', 'only those that are waiting, or set_aside'] as const;
+jobCommand('list <bot>', 'list what waits and what was set aside', jobs.listJobs).option(...STATE_OPTION);
+jobCommand('drop <bot> [job]', 'drop one job, or many', jobs.dropJobs)
+  .option(...STATE_OPTION)
+  .option('--all', "all the bot's jobs");
+jobCommand('replay <bot> [job]', 'queue one job that was set aside again, or all', jobs.replayJobs);
 
 apiCommand(program, 'try <bot> <text>', 'show what a message would do, and send nothing', tryMessage)
   .option('--sender <user>', 'who sends it')

@@ -4,8 +4,8 @@ import type { Command } from './command.ts';
 export interface Asker {
   readonly userId: string;
   readonly roomId: string;
-  /** Called only if a command asks for power, as the homeserver has to be asked. */
-  power(): number;
+  /** Called only if a command asks for power, as the homeserver has to be asked. Undefined if it did not say. */
+  power(): number | undefined;
 }
 
 export function isOfferedIn({ allow }: Command, roomId: string): boolean {
@@ -19,7 +19,11 @@ export function denial(command: Command, asker: Asker): string | undefined {
     return 'you are not among its users';
   }
   const needed = Math.max(...command.allow.map(({ power_level }) => power_level ?? -Infinity));
-  return needed > -Infinity && asker.power() < needed ? `it needs power level ${needed}` : undefined;
+  if (needed === -Infinity) return undefined;
+  const power = asker.power();
+  if (power === undefined)
+    return `it needs power level ${needed}, and the homeserver did not say what yours is`;
+  return power < needed ? `it needs power level ${needed}` : undefined;
 }
 
 /** Whether someone may run the command, or anything below it. */

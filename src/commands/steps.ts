@@ -2,7 +2,7 @@ import { quote } from '../support/text.ts';
 import type { Argument, Command, Step } from './command.ts';
 import { findFlags, type Flag } from './flags.ts';
 import { hasAt, nextToken, pillToken, readWord, type Input, type Token } from './tokenizer.ts';
-import { checkItem, fromText, tryMatch, type Checked } from './values.ts';
+import { checkItem, checkTyped, tryMatch, type Checked } from './values.ts';
 
 export interface Fault {
   readonly problem: string;
@@ -20,7 +20,7 @@ export function readToken(
   argument: Argument,
   token: Token,
 ): Checked & { readonly end: number } {
-  const checked = checkItem(argument, fromText(argument, token));
+  const checked = checkTyped(argument, token);
   if (checked.ok || argument.type !== 'user_id' || token.link) return { ...checked, end: token.end };
   const named = pillToken(input.text, token.start, input.mentionedAt?.(token.start));
   return named ? { ...checkItem(argument, named.value), end: named.end } : { ...checked, end: token.end };
@@ -98,7 +98,7 @@ export class StepReader {
     const { name, label, type, variadic } = argument;
     if (this.values.has(name) && !variadic) return this.fault(`${label} is given twice.`);
     if (!token && type !== 'boolean') return this.fault(`--${name} needs a value: write --${name}=value.`);
-    const checked = checkItem(argument, token ? fromText(argument, token) : true);
+    const checked = token ? checkTyped(argument, token) : checkItem(argument, true);
     if (!checked.ok) return this.fault(checked.problem);
     this.take(argument, checked.given);
     return undefined;

@@ -124,23 +124,56 @@ function mismatch(argument: Argument, raw: unknown): Checked {
   };
 }
 
-/** Checks one value, or one item of a variadic argument. Text, blocks, defaults and suggestions all pass here. */
-export function checkItem(argument: Argument, raw: unknown): Checked {
-  const given = TYPES[argument.type].read(raw, argument);
-  if (given === undefined) return mismatch(argument, raw);
-  if (!argument.matches) return { ok: true, given, value: given };
-  const match = tryMatch(argument.matches.whole, given as string);
+function withMatch(argument: Argument, given: unknown, match: Match | undefined): Checked {
   return match
     ? { ok: true, given, value: match.length > 1 ? match.slice(1) : given }
-    : mismatch(argument, raw);
+    : mismatch(argument, given);
+}
+
+function checkType(argument: Argument, raw: unknown): Checked {
+  const given = TYPES[argument.type].read(raw, argument);
+  return given === undefined ? mismatch(argument, raw) : { ok: true, given, value: given };
+}
+
+/** Checks one value, or one item of a variadic argument. Text, blocks, defaults and suggestions all pass here. */
+export function checkItem(argument: Argument, raw: unknown): Checked {
+  const checked = checkType(argument, raw);
+  return checked.ok && argument.matches
+    ? withMatch(argument, checked.given, tryMatch(argument.matches.whole, checked.given as string))
+    : checked;
+}
+
+/** As `checkItem`, for typed text. The items of a variadic argument meet its pattern later, all at once. */
+export function checkTyped(argument: Argument, token: Pick<Token, 'value' | 'link'>): Checked {
+  return (argument.variadic ? checkType : checkItem)(argument, fromText(argument, token));
+}
+
+/** Each item's result, or else the first fault alone. */
+function checkItems(argument: Argument, items: readonly unknown[]): Checked[] {
+  const typed: Checked[] = [];
+  for (const item of items) {
+    const checked = checkType(argument, item);
+    if (!checked.ok) return [checked];
+    typed.push(checked);
+  }
+  if (!argument.matches) return typed;
+  try {
+    const matches = argument.matches.whole.findInEach(items as string[]);
+    const wrong = matches.indexOf(undefined);
+    return wrong < 0
+      ? items.map((item, i) => withMatch(argument, item, matches[i]))
+      : [mismatch(argument, items[wrong])];
+  } catch (error) {
+    if (!(error instanceof PatternFailed)) throw error;
+    return [{ ok: false, problem: `${argument.label} is too much to check. Send fewer or shorter values.` }];
+  }
 }
 
 export function checkValue(argument: Argument, raw: unknown): Checked {
   if (!argument.variadic) return checkItem(argument, raw);
   const given: unknown[] = [];
   const value: unknown[] = [];
-  for (const item of Array.isArray(raw) ? asArray(raw) : [raw]) {
-    const checked = checkItem(argument, item);
+  for (const checked of checkItems(argument, Array.isArray(raw) ? asArray(raw) : [raw])) {
     if (!checked.ok) return checked;
     given.push(checked.given);
     value.push(checked.value);
@@ -149,7 +182,7 @@ export function checkValue(argument: Argument, raw: unknown): Checked {
 }
 
 /** What typed text means for an argument. Text that cannot be of its type stays text, for the check to refuse. */
-export function fromText({ type }: Argument, { value, link }: Pick<Token, 'value' | 'link'>): unknown {
+function fromText({ type }: Argument, { value, link }: Pick<Token, 'value' | 'link'>): unknown {
   if (type === 'integer' && /^[+-]?\d+$/.test(value) && Number.isSafeInteger(+value)) return +value;
   if (type === 'boolean' && /^(t|true|y|yes|on|1)$/i.test(value)) return true;
   if (type === 'boolean' && /^(f|false|n|no|off|0)$/i.test(value)) return false;

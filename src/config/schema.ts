@@ -1,22 +1,12 @@
 import { Ajv, type AnySchema, type ErrorObject, type ValidateFunction } from 'ajv';
 import { Ajv2020 } from 'ajv/dist/2020.js';
-import { asObject, isObject, ownValue, type JsonObject } from '../support/json.ts';
+import type { JsonObject } from '../support/json.ts';
+import { OutOfTime } from '../support/budget.ts';
 import { LIMITS } from '../support/limits.ts';
 import { explain } from '../support/refusal.ts';
-import { OutOfTime, TimeLimit } from '../support/time-limit.ts';
+import { withinTime } from '../support/time-limit.ts';
 import type { Report } from '../support/validate.ts';
-
-const MASK = '********';
-
-/** Where a config's writeOnly values are, as JSON pointers. */
-export type Secrets = readonly string[];
-
-function keysOf(pointer: string): string[] {
-  return pointer
-    .split('/')
-    .slice(1)
-    .map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'));
-}
+import { keysOf, type Secrets } from './secrets.ts';
 
 function reportError({ instancePath, params, message = 'is not valid' }: ErrorObject, report: Report): void {
   const { missingProperty, additionalProperty } = params as Record<string, string | undefined>;
@@ -28,7 +18,6 @@ function reportError({ instancePath, params, message = 'is not valid' }: ErrorOb
 
 /** A manifest's JSON Schema for its config. It is compiled only when a config is written or shown. */
 export class ConfigSchema {
-  private readonly limit = new TimeLimit(LIMITS.patternMs);
   private compiled: ValidateFunction | undefined;
   private found: string[] = [];
 
@@ -59,14 +48,14 @@ export class ConfigSchema {
       this.run(config);
       return this.found;
     } catch {
-      return Object.keys(config).map((key) => `/${escapeKey(key)}`);
+      return [''];
     }
   }
 
   private run(config: JsonObject): ErrorObject[] {
     const validate = this.compile();
     this.found = [];
-    return this.limit.run(() => validate(config)) ? [] : (validate.errors ?? []);
+    return withinTime(LIMITS.stretchMs, () => validate(config)) ? [] : (validate.errors ?? []);
   }
 
   private compile(): ValidateFunction {
@@ -82,34 +71,4 @@ export class ConfigSchema {
     });
     return (this.compiled = ajv.compile({ ...this.schema, $async: false } as AnySchema));
   }
-}
-
-function escapeKey(key: string): string {
-  return key.replaceAll('~', '~0').replaceAll('/', '~1');
-}
-
-/** An empty secret stays visible: it shows that none has been set. */
-export function mask(value: unknown, secrets: Secrets, pointer = ''): unknown {
-  if (pointer !== '' && secrets.includes(pointer)) return value === '' || value === null ? value : MASK;
-  if (pointer === '' && secrets.includes(''))
-    return mask(
-      value,
-      Object.keys(asObject(value)).map((key) => `/${escapeKey(key)}`),
-    );
-  if (Array.isArray(value)) return value.map((item, i) => mask(item, secrets, `${pointer}/${i}`));
-  if (!isObject(value)) return value;
-  return Object.fromEntries(
-    Object.entries(value).map(([key, item]) => [key, mask(item, secrets, `${pointer}/${escapeKey(key)}`)]),
-  );
-}
-
-/** Puts the stored value back wherever a reader has sent the mask that they were shown. */
-export function unmask(value: unknown, stored: unknown): unknown {
-  if (value === MASK) return stored ?? value;
-  if (Array.isArray(value))
-    return value.map((item, i) => unmask(item, Array.isArray(stored) ? stored[i] : undefined));
-  if (!isObject(value)) return value;
-  return Object.fromEntries(
-    Object.entries(value).map(([key, item]) => [key, unmask(item, ownValue(stored, key))]),
-  );
 }

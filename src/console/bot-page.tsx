@@ -5,6 +5,7 @@ import { call } from './api.ts';
 import { ConfigEditor, ManifestEditor } from './documents.tsx';
 import { useLoaded, useTask } from './hooks.ts';
 import { Invocations } from './invocations.tsx';
+import { Jobs } from './jobs.tsx';
 import { Await, Fault, Status } from './parts.tsx';
 import { Rooms } from './rooms.tsx';
 import { Traffic } from './traffic.tsx';
@@ -19,7 +20,14 @@ function Activity({ bot }: { bot: BotView }): VNode {
   );
 }
 
-const TABS = { activity: Activity, try: Trial, manifest: ManifestEditor, config: ConfigEditor, rooms: Rooms };
+const TABS = {
+  activity: Activity,
+  try: Trial,
+  manifest: ManifestEditor,
+  config: ConfigEditor,
+  rooms: Rooms,
+  jobs: Jobs,
+};
 
 function Heading({ bot }: { bot: BotView }): VNode {
   const task = useTask<string | undefined>();

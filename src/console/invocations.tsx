@@ -27,7 +27,9 @@ function Steps({
           <li key={i}>
             <Time at={at} />{' '}
             <span class={error && 'error'}>{error ?? (kind ? `Sent: ${kind}` : `Answered ${status}`)}</span>{' '}
-            <span class="quiet">{duration_ms === undefined ? warning : `${duration_ms} ms`}</span>
+            <span class="quiet">
+              {duration_ms !== undefined && `${duration_ms} ms`} {warning}
+            </span>
           </li>
         ))}
       </ol>
@@ -47,7 +49,8 @@ function Detail({ id }: { id: string }): VNode {
           <Steps name="Tries at the backend" steps={tries} none="The backend has not been called." />
           <Steps name="Sends to the room" steps={sends} none="Nothing has been sent." />
           <p class="row id quiet">
-            {!replayObstacle({ type, status }) && (
+            {(!replayObstacle({ type, status }) ||
+              (status === 'failed' && sends.some(({ error }) => error))) && (
               <button class="primary" onClick={run}>
                 Replay
               </button>
@@ -105,7 +108,7 @@ export function Invocations({ bot }: { bot?: string }): VNode {
               </td>
               <td class="id">{item.sender}</td>
               <td>
-                <Status value={item.status} /> <span class="quiet">{item.error}</span>
+                <Status value={item.status} /> <span class="quiet">{item.error ?? item.warning}</span>
               </td>
             </tr>
             {open === item.id && (

@@ -18,11 +18,12 @@ export function Rooms({ bot }: { bot: BotView }): VNode {
       </form>
       <Fault error={task.error} />
       <Table paged={paged} columns={['Room', 'Status', 'Commands', 'Action']} empty="No rooms.">
-        {({ room_id, status, encrypted, commands_published, commands_problem }) => (
+        {({ room_id, status, encrypted, problem, commands_published, commands_problem }) => (
           <tr key={room_id}>
             <td class="id">{room_id}</td>
             <td>
-              <Status value={status} /> {encrypted && <Status value="encrypted" />}
+              <Status value={status} /> {encrypted && <Status value="encrypted" />}{' '}
+              <span class="error">{problem}</span>
             </td>
             <td>{commands_problem ?? (commands_published ? 'Published' : 'None published')}</td>
             <td>

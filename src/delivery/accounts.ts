@@ -20,13 +20,11 @@ export async function runAccountTask(
 
   const bot = catalogue.findByUserId(job.userId);
   if (!bot || bot.stored.deleted) return {};
-  // A join copies the profile into the room, so it must not overtake the profile's own job.
-  await client.provision(profileOf(bot));
-  if (task.kind === 'profile') return {};
+  if (task.kind === 'profile') return client.provision(profileOf(bot)).then(() => ({}));
 
   // If this fails, it is tried again after the join, and reported then.
   if (task.isEncrypted && bot.manifest.encryption) await devices.prepare(job).catch(() => undefined);
-  await client.join(roomId, task.via);
+  await client.joinAs(profileOf(bot), roomId, task.via);
   if (task.predecessor) {
     // A tombstone can point anywhere, and must not be a way around the invite list.
     const { predecessor } = await client.stateContent(roomId, 'm.room.create');

@@ -1,4 +1,4 @@
-import { lookup as dnsLookup } from 'node:dns';
+import type { LookupAddress } from 'node:dns';
 import { isIP, type LookupFunction } from 'node:net';
 import ipaddr from 'ipaddr.js';
 import { buildConnector } from 'undici';
@@ -51,15 +51,20 @@ export function mayConnect(allow: AllowList, host: string, address: string): boo
 }
 
 /** A connector that checks the very addresses it connects to, so a name cannot change its answer after the check. */
-export function guardedConnector(allow: AllowList): buildConnector.connector {
+export function guardedConnector(
+  allow: AllowList,
+  lookUp: (host: string) => Promise<LookupAddress[]>,
+): buildConnector.connector {
   const lookup: LookupFunction = (host, options, callback) =>
-    dnsLookup(host, { ...options, all: true }, (error, found) => {
-      if (error) return callback(error, '');
-      const allowed = found.filter(({ address }) => mayConnect(allow, host, address));
-      const [first] = allowed;
-      if (!first) return callback(new AddressRefused(host, found[0]?.address ?? host), '');
-      return options.all ? callback(null, allowed) : callback(null, first.address, first.family);
-    });
+    void lookUp(host).then(
+      (found) => {
+        const allowed = found.filter(({ address }) => mayConnect(allow, host, address));
+        const [first] = allowed;
+        if (!first) return callback(new AddressRefused(host, found[0]?.address ?? host), '');
+        return options.all ? callback(null, allowed) : callback(null, first.address, first.family);
+      },
+      (error: Error) => callback(error, ''),
+    );
   const connect = buildConnector({ lookup });
 
   return (options, callback) => {

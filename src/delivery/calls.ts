@@ -1,22 +1,23 @@
 import type { Bot } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
 import type { Configs } from '../bots/configs.ts';
+import { isAwaited } from '../bots/invoke.ts';
+import { withoutSecrets } from '../bots/masking.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
-import { HomeserverError } from '../matrix/transport.ts';
 import { mergeChanges, type Changes, type Outcome } from '../model/changes.ts';
+import { retryForCall, type History } from '../model/failure.ts';
 import { publicFields, type Invocation, type Step } from '../model/invocation.ts';
-import { logFields, type CallTask, type Job } from '../model/jobs.ts';
+import { laneId, logFields, newJob, type CallTask, type Job } from '../model/jobs.ts';
 import type { Database } from '../store/database.ts';
-import type { History } from '../store/lanes.ts';
-import { backoffMs } from '../support/backoff.ts';
-import { parseJsonBody } from '../support/http.ts';
-import { LIMITS } from '../support/limits.ts';
+import type { AwaitRoom } from '../support/large-items.ts';
 import type { Logger } from '../support/log.ts';
 import { explain, Refusal } from '../support/refusal.ts';
 import type { Keyring } from '../support/secrets.ts';
 import { abbreviate } from '../support/text.ts';
 import { resolveAliases } from './aliases.ts';
-import { ANSWER, finishCall, giveUpCall, rejectCall, settled } from './verdict.ts';
+import type { BodyPlanner } from './body-planner.ts';
+import { checkForLoop, LOOP_ERROR } from './loop-guard.ts';
+import { finishCall, giveUpCall, rejectCall, settled } from './verdict.ts';
 import type { CallFailure, CallResult, Webhook, WebhookClient } from './webhook-client.ts';
 
 export interface CallParts {
@@ -24,45 +25,33 @@ export interface CallParts {
   readonly catalogue: Catalogue;
   readonly configs: Configs;
   readonly homeserver: Homeserver;
+  readonly isFull: (lane: string) => boolean;
+  readonly planner: BodyPlanner;
   readonly webhooks: WebhookClient;
   readonly keyring: Keyring;
   readonly publicUrl: string;
   readonly log: Logger;
 }
 
-async function readResult(
-  configs: Configs,
-  bot: Bot,
-  job: Job<CallTask>,
-  result: CallResult,
-): Promise<Changes | CallFailure> {
-  if (result.kind === 'failed') return result;
-  const { status, body } = result;
-  try {
-    if (![200, 202, 204].includes(status))
-      throw Refusal.invalid(`The backend answered ${status}, not 200, 202 or 204.`);
-    const answer = status === 202 || body.trim() === '' ? {} : parseJsonBody(body, ANSWER);
-    return await finishCall(configs, bot, job, answer, status === 202 ? 'accepted' : 'succeeded');
-  } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
-    return { kind: 'failed', error: abbreviate(explain(error), 2000), retryable: false };
-  }
-}
+const FULL_OUTBOX: Outcome = {
+  changes: {},
+  retry: { afterMs: 2000, isOutage: true },
+  error: "The bot's outbox is full, so its calls wait for that to drain.",
+};
 
-/** How long to wait before the next try, or undefined if there is to be none. */
-function nextTryMs(failure: CallFailure, history: History): number | undefined {
-  const left = LIMITS.webhookRetryMs - history.failingForMs;
-  const asked = failure.retryAfterMs ?? 0;
-  if (!failure.retryable || left <= 0 || asked > left) return undefined;
-  return Math.max(asked, Math.min(backoffMs(history.failures), left));
+/** While a call is being retried, the person who waits sees the bot typing. */
+function typing(job: Job<CallTask>, isOver: boolean): Changes {
+  return isAwaited(job.task.invocation)
+    ? { jobs: [newJob({ ...job, invocationId: undefined }, { kind: 'typing', isOver })] }
+    : {};
 }
 
 /** Takes invocations to backends. */
 export class Calls {
   constructor(private readonly parts: CallParts) {}
 
-  async run(job: Job<CallTask>, history: History): Promise<Outcome> {
-    const { catalogue, log } = this.parts;
+  async run(job: Job<CallTask>, history: History, awaitRoom: AwaitRoom): Promise<Outcome> {
+    const { db, catalogue, isFull } = this.parts;
     const { invocation, expiresAt } = job.task;
     const bot = catalogue.find(job.botId, job.roomId);
     if (!bot?.active || Date.parse(bot.stored.createdAt) > Date.parse(invocation.createdAt)) {
@@ -73,51 +62,80 @@ export class Calls {
         changes: settled(job, 'expired', 'It waited in its lane until it was more than an hour old.'),
       };
     }
+    if (isFull(laneId('outbox', job.botId, job.roomId))) return FULL_OUTBOX;
+    if (invocation.type !== 'listener.matched' || history.failures > 0)
+      return this.call(bot, job, history, awaitRoom);
+
+    const { isLoop, counters } = await checkForLoop(db, job);
+    const outcome = isLoop
+      ? { changes: settled(job, 'failed', LOOP_ERROR) }
+      : await this.call(bot, job, history, awaitRoom);
+    return { ...outcome, changes: mergeChanges([outcome.changes, { counters }]) };
+  }
+
+  private async call(bot: Bot, job: Job<CallTask>, history: History, awaitRoom: AwaitRoom): Promise<Outcome> {
+    const { db, homeserver, webhooks, log } = this.parts;
+    const { invocation } = job.task;
+    let { data } = invocation;
+    try {
+      data = await resolveAliases(homeserver, bot.userId, data);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      return { changes: rejectCall(bot, job, error.message) };
+    }
 
     const started = performance.now();
-    const result = await this.call(bot, invocation);
-    if (result instanceof Refusal) return { changes: rejectCall(bot, job, result.message) };
-    const verdict = await readResult(this.parts.configs, bot, job, result);
+    const webhook = this.webhookFor(bot, data === invocation.data ? invocation : { ...invocation, data });
+    const result = await webhooks.call(bot, webhook, { awaitRoom });
+    const durationMs = Math.round(performance.now() - started);
+    const verdict = await this.readResult(bot, job, result);
     const failure = 'kind' in verdict ? verdict : undefined;
-    const detail = {
-      status: result.status,
-      duration_ms: Math.round(performance.now() - started),
-      error: failure?.error,
-    };
-    const steps: Step[] = [{ invocationId: invocation.id, kind: 'try', detail }];
-    const fields = Object.assign(logFields(job), { status: result.status, duration_ms: detail.duration_ms });
+    const { error } = failure ?? {};
+    const warning = 'kind' in verdict ? undefined : verdict.outcomes?.[0]?.warning;
+    const steps: Step[] = [
+      {
+        invocationId: invocation.id,
+        kind: 'try',
+        detail: { status: result.status, duration_ms: durationMs, error, warning },
+      },
+    ];
+    const fields = Object.assign(logFields(job), { status: result.status, duration_ms: durationMs });
+    const stopTyping = history.failures > 0 ? typing(job, true) : {};
     if (!failure) {
       log.info(fields, 'backend answered');
-      return { changes: mergeChanges([verdict as Changes, { steps }]) };
+      return { changes: mergeChanges([stopTyping, verdict as Changes, { steps }]) };
     }
 
     // A person is waiting for the prompt, and is better served without suggestions than late.
-    const retryMs = job.task.prompt ? undefined : nextTryMs(failure, history);
-    // An error page's text is kept for the admin API only: it can echo the request, and with it a token.
-    const cause = (failure.status ?? 0) >= 400 ? undefined : failure.error;
-    log.warn(
-      { ...fields, cause, retry_ms: retryMs },
-      retryMs === undefined ? 'invocation failed' : 'try failed',
-    );
-    if (retryMs !== undefined) return { changes: { steps }, retryMs };
-    return {
-      changes: { ...(await giveUpCall(this.parts.db, bot, job, failure.error)), steps },
-      failed: true,
-    };
+    const retry =
+      failure.retryable && !job.task.prompt
+        ? retryForCall({ ...history, lostMs: history.lostMs + durationMs }, failure.retryAfterMs)
+        : undefined;
+    // An error page's text is kept for the admin API only: it can echo the request.
+    const cause = (failure.status ?? 0) >= 400 ? undefined : error;
+    log.warn({ ...fields, cause, retry_ms: retry?.afterMs }, retry ? 'try failed' : 'invocation failed');
+    const changes = retry
+      ? [typing(job, false)]
+      : [stopTyping, await giveUpCall(db, bot, job, failure.error)];
+    return { changes: mergeChanges([...changes, { steps }]), retry, error };
   }
 
-  private async call(bot: Bot, invocation: Invocation): Promise<CallResult | Refusal> {
-    const { homeserver, webhooks } = this.parts;
+  /** Any 2xx is a success, as Standard Webhooks has it. Only actions that cannot be carried out make it a failure. */
+  private async readResult(bot: Bot, job: Job<CallTask>, result: CallResult): Promise<Changes | CallFailure> {
+    const { configs, planner } = this.parts;
+    if (result.kind === 'failed') return result;
     try {
-      const data = await resolveAliases(homeserver.as(bot.userId), invocation.data);
-      return await webhooks.call(
-        bot,
-        this.webhookFor(bot, data === invocation.data ? invocation : { ...invocation, data }),
-      );
+      if (result.status === 202) return await finishCall(configs, bot, job, { actions: [] }, 'accepted');
+      const kind = job.task.prompt ? 'suggestions' : 'answer';
+      const plan = await planner.plan(bot.id, { kind, bytes: result.body, trigger: job.trigger });
+      return await finishCall(configs, bot, job, plan, 'succeeded');
     } catch (error) {
-      if (error instanceof Refusal) return error;
-      if (!(error instanceof HomeserverError)) throw error;
-      return { kind: 'failed', error: `An alias could not be resolved: ${error.message}`, retryable: true };
+      if (!(error instanceof Refusal)) throw error;
+      return {
+        kind: 'failed',
+        error: withoutSecrets(bot, abbreviate(explain(error), 2000)),
+        retryable: false,
+      };
     }
   }
 

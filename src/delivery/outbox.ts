@@ -1,25 +1,24 @@
 import { planNotice } from '../actions/plan.ts';
-import { HomeserverError } from '../matrix/transport.ts';
-import type { Changes, Outcome } from '../model/changes.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
+import { mergeChanges, type Changes, type Outcome } from '../model/changes.ts';
+import { HomeserverError, isRefusedByHomeserver, type History } from '../model/failure.ts';
 import {
   isJobOf,
+  isMessage,
   logFields,
   type AccountTask,
   type CallTask,
-  type DecryptTask,
+  type InboxTask,
   type Job,
   type SendTask,
   type Task,
 } from '../model/jobs.ts';
-import type { History } from '../store/lanes.ts';
-import { backoffMs } from '../support/backoff.ts';
 import type { JsonObject } from '../support/json.ts';
-import { LIMITS } from '../support/limits.ts';
 import type { Logger } from '../support/log.ts';
-import { Refusal } from '../support/refusal.ts';
+import { explain, Refusal } from '../support/refusal.ts';
 import { runAccountTask } from './accounts.ts';
 import { advertise } from './adverts.ts';
-import { reconcile } from './reconcile.ts';
+import { reconcile, reconcileFrom } from './reconcile.ts';
 import { Send } from './sends.ts';
 import { Speaker, type SpeakerParts } from './speaker.ts';
 
@@ -27,10 +26,9 @@ export interface OutboxParts extends SpeakerParts {
   readonly log: Logger;
 }
 
-export type OutboxJob = Job<Exclude<Task, CallTask | DecryptTask>>;
+export type OutboxJob = Job<Exclude<Task, CallTask | InboxTask>>;
 
 const UNDELIVERED_NOTICE = 'Sorry, my answer could not be delivered in full.';
-const LONGEST_WAIT_MS = 3_600_000;
 
 function isAccountJob(job: OutboxJob): job is Job<AccountTask> {
   return ['profile', 'join', 'leave'].includes(job.task.kind);
@@ -43,19 +41,15 @@ function step({ invocationId, task }: OutboxJob, detail: JsonObject): Changes {
     : {};
 }
 
-/** Records a job that the homeserver will never take. If the person was to read it, they are told. */
-export function failSend(job: OutboxJob, error: string): Changes {
-  const { botId, roomId } = job;
-  if (job.task.kind === 'advertise') return { adverts: [{ botId, roomId, digest: null, problem: error }] };
-  // One ID for all of an invocation's notices lets the homeserver drop the repeats.
-  const id = `${job.invocationId}.undelivered`;
-  const wasVisible = ['event', 'edit', 'file'].includes(job.task.kind);
-  const tells = wasVisible && job.invocationId !== undefined && job.id !== id;
-  const jobs = tells ? planNotice(job, UNDELIVERED_NOTICE).map((told) => ({ ...told, id })) : [];
-  return { ...step(job, { error }), jobs };
+/** It is written only when it changes, as that takes a generation. */
+function roomProblem(catalogue: Catalogue, { botId, roomId }: Job, problem: string | null): Changes {
+  const membership = catalogue.membership(botId, roomId);
+  return membership && (membership.problem ?? null) !== problem
+    ? { roomProblems: [{ botId, roomId, problem }] }
+    : {};
 }
 
-/** Takes jobs to the homeserver, and waits out its rate limits and outages. */
+/** Takes jobs to the homeserver. */
 export class Outbox {
   private readonly speaker: Speaker;
 
@@ -64,39 +58,70 @@ export class Outbox {
   }
 
   async run(job: OutboxJob, history: History): Promise<Outcome> {
-    const { log } = this.parts;
-    const fields = Object.assign(logFields(job), { kind: job.task.kind });
-    try {
-      const changes = await this.perform(job);
-      log[isAccountJob(job) ? 'info' : 'debug'](fields, 'done on the homeserver');
-      return { changes };
-    } catch (error) {
-      if (!(error instanceof HomeserverError || error instanceof Refusal)) throw error;
-      if (error instanceof HomeserverError && error.transient && history.failingForMs < LIMITS.sendRetryMs) {
-        const retryMs = Math.min(
-          Math.max(error.retryAfterMs ?? backoffMs(history.failures), 10),
-          LONGEST_WAIT_MS,
-        );
-        log[history.failures === 0 ? 'warn' : 'debug'](
-          { ...fields, cause: error.message, retry_ms: retryMs },
-          'will try the homeserver again',
-        );
-        return { changes: {}, retryMs };
-      }
-      log.warn({ ...fields, cause: error.message }, 'dropped a job that the homeserver will not take');
-      return { changes: failSend(job, error.message), failed: true };
-    }
+    const changes = await this.perform(job, history);
+    this.parts.log[isAccountJob(job) ? 'info' : 'debug'](
+      Object.assign(logFields(job), { kind: job.task.kind }),
+      'done on the homeserver',
+    );
+    return { changes };
   }
 
-  private async perform(job: OutboxJob): Promise<Changes> {
-    const { db, catalogue, homeserver, log } = this.parts;
+  /** Records a job that is given up, and keeps it for replay. If a person was to read it, they are told. */
+  giveUp(job: OutboxJob, cause: unknown, error: string): Outcome {
+    const { catalogue } = this.parts;
+    const { botId, roomId, invocationId, task } = job;
+    if (task.kind === 'advertise')
+      return {
+        changes: { adverts: [{ botId, roomId, digest: null, problem: error, published: null }] },
+        error,
+      };
+    // One user that the homeserver refuses must not keep the bots after it from their turn.
+    if (task.kind === 'reconcile')
+      return { changes: { jobs: task.onward ? reconcileFrom(catalogue, botId) : [] }, error };
+
+    const bot = catalogue.find(botId);
+    // One ID for all of an invocation's notices lets the homeserver drop the repeats.
+    const id = `${invocationId}.undelivered`;
+    const isNotice = job.id === id;
+    const tells = isMessage(task) && invocationId !== undefined && !isNotice && !job.isUnasked && bot?.active;
+    const concernsRoom =
+      task.kind === 'join' ||
+      task.kind === 'prepare' ||
+      (isMessage(task) && cause instanceof HomeserverError);
+    const changes = mergeChanges([
+      step(job, { error }),
+      {
+        undelivered:
+          invocationId && !isNotice ? [{ id: invocationId, error: `Not delivered: ${error}` }] : [],
+      },
+      { jobs: tells ? planNotice(job, UNDELIVERED_NOTICE).map((told) => ({ ...told, id })) : [] },
+      concernsRoom ? roomProblem(catalogue, job, error) : {},
+    ]);
+    const isOfUse =
+      !isNotice && task.kind !== 'prepare' && !(task.kind === 'leave' && isRefusedByHomeserver(cause));
+    return { changes, error, isSetAside: isOfUse && bot?.stored.deleted === false };
+  }
+
+  private async perform(job: OutboxJob, { failures, takeovers }: History): Promise<Changes> {
+    const { catalogue, homeserver } = this.parts;
     const client = homeserver.as(job.userId);
     if (isAccountJob(job)) return runAccountTask(this.parts, client, job);
-    if (isJobOf('advertise', job)) return advertise(this.parts, client, job);
+    if (isJobOf('advertise', job)) return advertise(this.parts, client, job, failures + takeovers > 0);
     if (isJobOf('reconcile', job)) return reconcile(catalogue, client, job);
     if (isJobOf('prepare', job)) return this.speaker.prepare(job);
-    const { eventId, keys } = await new Send(db, client, this.speaker, job as Job<SendTask>).run();
+    if (!isJobOf('typing', job)) return this.send(job as Job<SendTask>);
+    // Typing is of no use later, and nobody misses it.
+    return this.send(job).catch((error: unknown) => step(job, { error: explain(error) }));
+  }
+
+  private async send(job: Job<SendTask>): Promise<Changes> {
+    const { db, catalogue, homeserver, log } = this.parts;
+    const bot = catalogue.find(job.botId);
+    if (!bot?.active)
+      throw Refusal.conflict(`the bot was ${bot?.stored.deleted === false ? 'disabled' : 'deleted'}`);
+    const { eventId, keys } = await new Send(db, homeserver.as(job.userId), this.speaker, job).run();
     if ('warning' in job.task && job.task.warning) log.warn(logFields(job), job.task.warning);
-    return { keys, steps: step(job, { event_id: eventId }).steps };
+    const { roomProblems } = isMessage(job.task) ? roomProblem(catalogue, job, null) : ({} as Changes);
+    return { keys, steps: step(job, { event_id: eventId }).steps, roomProblems };
   }
 }

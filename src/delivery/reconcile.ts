@@ -1,7 +1,6 @@
 import { originIn } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
 import type { BotClient } from '../matrix/client.ts';
-import { HomeserverError } from '../matrix/transport.ts';
 import type { Changes, Membership } from '../model/changes.ts';
 import { newJob, type Job, type ReconcileTask } from '../model/jobs.ts';
 
@@ -19,13 +18,9 @@ export async function reconcile(
   job: Job<ReconcileTask>,
 ): Promise<Changes> {
   const { botId, task } = job;
-  const actual = await client.joinedRooms().catch((error: unknown) => {
-    // One user that the homeserver refuses must not keep the bots after it from their turn.
-    if (error instanceof HomeserverError && !error.transient) return undefined;
-    throw error;
-  });
+  const actual = await client.joinedRooms();
   const onward = task.onward ? reconcileFrom(catalogue, botId) : [];
-  if (!actual || catalogue.find(botId)?.stored.deleted !== false) return { jobs: onward };
+  if (catalogue.find(botId)?.stored.deleted !== false) return { jobs: onward };
 
   const isJoined = (roomId: string): boolean => catalogue.membership(botId, roomId)?.status === 'joined';
   const found = [...actual].filter((roomId) => !catalogue.membership(botId, roomId));

@@ -1,6 +1,6 @@
 import type { Catalogue } from '../bots/catalogue.ts';
 import { cureFor, type Homeserver } from '../matrix/homeserver.ts';
-import { HomeserverError } from '../matrix/transport.ts';
+import { HomeserverError } from '../model/failure.ts';
 import type { Commit } from '../model/changes.ts';
 import type { Logger } from '../support/log.ts';
 import { Repeater } from '../support/repeater.ts';

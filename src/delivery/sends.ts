@@ -1,6 +1,7 @@
 import { annotation, replacement } from '../actions/relations.ts';
 import type { BotClient } from '../matrix/client.ts';
 import type { KeyedEvents } from '../model/changes.ts';
+import { isRefusedByHomeserver } from '../model/failure.ts';
 import type { Job, SendTask, Target } from '../model/jobs.ts';
 import type { Database } from '../store/database.ts';
 import { findKey } from '../store/keys.ts';
@@ -37,10 +38,16 @@ export class Send {
         return { eventId: await this.redact((await this.resolve(task.target)).eventIds, task.reason) };
       case 'react': {
         const [target = ''] = (await this.resolve(task.target)).eventIds;
-        return this.remember(
-          task.key,
-          await speaker.send(job, 'm.reaction', annotation(target, task.emoji), id),
-        );
+        try {
+          return await this.remember(
+            task.key,
+            await speaker.send(job, 'm.reaction', annotation(target, task.emoji), id),
+          );
+        } catch (error) {
+          // The reaction is there already, which is all that was asked for.
+          if (isRefusedByHomeserver(error) && error.errcode === 'M_DUPLICATE_ANNOTATION') return {};
+          throw error;
+        }
       }
       case 'file': {
         const source = await speaker.upload(
@@ -55,7 +62,7 @@ export class Send {
         );
       }
       case 'typing':
-        await client.setTyping(roomId, true);
+        await client.setTyping(roomId, !task.isOver);
         return {};
       case 'read':
         await client.markRead(roomId, task.eventId);

@@ -1,34 +1,38 @@
+import { ANSWER, isConfigAction, type Plan } from '../actions/body.ts';
 import { planNotice } from '../actions/plan.ts';
-import { isConfigAction, readAnswer } from '../actions/schema.ts';
 import type { Bot } from '../bots/bot.ts';
 import type { Configs } from '../bots/configs.ts';
-import { countInPeriod, mergeChanges, type Changes } from '../model/changes.ts';
+import { isAwaited, noticeCounterName, withFewNotices } from '../bots/invoke.ts';
+import { withoutSecrets } from '../bots/masking.ts';
+import { mergeChanges, type Changes } from '../model/changes.ts';
 import type { InvocationStatus } from '../model/invocation.ts';
 import type { CallTask, Job } from '../model/jobs.ts';
 import { tellClosed } from '../prompts/close.ts';
 import { openPrompt, type Suggestions } from '../prompts/open.ts';
 import { argumentOf } from '../prompts/subject.ts';
-import { readSuggestions } from '../prompts/suggest.ts';
+import { checkSuggestions } from '../prompts/suggest.ts';
 import type { Database } from '../store/database.ts';
 import { readFacts } from '../store/facts.ts';
-import { LIMITS } from '../support/limits.ts';
-import { planActions } from './act.ts';
+import { Budget } from '../support/budget.ts';
+import { changesFor } from './act.ts';
+import { noteAnswer } from './loop-guard.ts';
 
 // What each way for a call to end means for the invocation and for the room.
 
 type Call = Job<CallTask>;
 
-export const ANSWER = "The backend's answer";
 const FAILURE_NOTICE = 'Sorry, that did not work. Please try again later.';
 
-export function settled({ task }: Call, status: InvocationStatus, error?: string): Changes {
-  return { outcomes: [{ id: task.invocation.id, status, error }] };
+export function settled({ task }: Call, status: InvocationStatus, error?: string, warning?: string): Changes {
+  return { outcomes: [{ id: task.invocation.id, status, error, warning }] };
 }
 
 /** The invocation is kept for replay, and the person hears only that it failed. If nobody is waiting, nobody does. */
 export function failCall(job: Call, error: string): Changes {
-  const isAwaited = !['prompt.closed', 'listener.matched'].includes(job.task.invocation.type);
-  return { ...settled(job, 'failed', error), jobs: isAwaited ? planNotice(job, FAILURE_NOTICE) : [] };
+  return {
+    ...settled(job, 'failed', error),
+    jobs: isAwaited(job.task.invocation) ? planNotice(job, FAILURE_NOTICE) : [],
+  };
 }
 
 /** A value turned out to be wrong only now, so the backend does not get it. */
@@ -47,23 +51,12 @@ function ask(bot: Bot, job: Call, suggestions?: Suggestions): Changes {
     : { jobs: planNotice(job, FAILURE_NOTICE) };
 }
 
-/** A backend that fails a whole backlog must not fill the room with notices. One lane writes this count, so it is exact. */
 export async function giveUpCall(db: Database, bot: Bot, job: Call, error: string): Promise<Changes> {
   if (job.task.prompt) return mergeChanges([settled(job, 'failed', error), ask(bot, job)]);
-  const failed = failCall(job, error);
-  if (!failed.jobs?.length) return failed;
-  const name = `notices ${job.botId} ${job.roomId}`;
-  const counter = countInPeriod(
-    name,
-    (await readFacts(db, { counters: [name] })).counters[0],
-    Date.now(),
-    60_000,
-  );
-  return {
-    ...failed,
-    counters: [counter],
-    jobs: counter.count <= LIMITS.failureNoticesPerMinute ? failed.jobs : [],
-  };
+  const { jobs = [], ...failed } = failCall(job, error);
+  if (jobs.length === 0) return failed;
+  const { counters } = await readFacts(db, { counters: [noticeCounterName(job)] });
+  return { ...failed, ...withFewNotices(job, counters[0], jobs) };
 }
 
 /** Throws a refusal if the answer is of no use. */
@@ -71,19 +64,22 @@ export async function finishCall(
   configs: Configs,
   bot: Bot,
   job: Call,
-  answer: unknown,
+  plan: Plan,
   status: InvocationStatus,
 ): Promise<Changes> {
-  const { prompt } = job.task;
+  const { prompt, invocation } = job.task;
   if (!prompt) {
-    const actions = readAnswer(answer, ANSWER);
-    const changes = planActions(bot, job, actions, ANSWER);
+    const changes = await changesFor(bot, job, plan.actions, ANSWER);
     // This has a commit of its own: in the lane's, a conflict over the config would have the backend called again.
-    const patches = actions.filter(isConfigAction);
-    if (patches.length > 0) await configs.apply(bot.id, job.roomId, patches);
-    return mergeChanges([settled(job, status), changes]);
+    const patches = plan.actions.filter(isConfigAction);
+    if (patches.length > 0) await configs.apply(bot, job.roomId, patches);
+    const counters = invocation.type === 'listener.matched' && changes.jobs ? [noteAnswer(job)] : [];
+    return mergeChanges([settled(job, status, undefined, plan.warning), changes, { counters }]);
   }
-  const argument = argumentOf(bot, prompt.subject);
-  const suggestions = argument && readSuggestions(answer, argument, ANSWER);
-  return mergeChanges([settled(job, 'succeeded', suggestions?.problem), ask(bot, job, suggestions)]);
+  return new Budget(job.trigger?.sender ?? bot.userId).finish(() => {
+    const argument = argumentOf(bot, prompt.subject);
+    const suggestions = argument && checkSuggestions(plan.suggestions, argument);
+    const problem = suggestions?.problem && withoutSecrets(bot, suggestions.problem);
+    return mergeChanges([settled(job, 'succeeded', problem, plan.warning), ask(bot, job, suggestions)]);
+  });
 }

@@ -1,16 +1,18 @@
 import { createHmac } from 'node:crypto';
-import pLimit, { type LimitFunction } from 'p-limit';
 import { Agent } from 'undici';
 import type { Bot } from '../bots/bot.ts';
+import { withoutSecrets } from '../bots/masking.ts';
 import { openSecrets } from '../bots/secrets.ts';
 import { retryAfterMs } from '../support/backoff.ts';
-import { exchange, TimedOut, TooLarge, type Incoming } from '../support/exchange.ts';
+import { exchange, TimedOut, TooLarge, type Bounds, type Incoming } from '../support/exchange.ts';
 import { toJson, type JsonObject } from '../support/json.ts';
 import { describeBytes, LIMITS } from '../support/limits.ts';
 import { explain } from '../support/refusal.ts';
 import type { Keyring } from '../support/secrets.ts';
 import { abbreviate } from '../support/text.ts';
+import { Turns } from '../support/turns.ts';
 import { AddressRefused, guardedConnector, type AllowList } from './address-guard.ts';
+import { NameLookups } from './name-lookups.ts';
 
 export interface Webhook {
   readonly id: string;
@@ -28,25 +30,30 @@ export interface CallFailure {
 }
 
 export type CallResult =
-  { readonly kind: 'answered'; readonly status: number; readonly body: string } | CallFailure;
+  { readonly kind: 'answered'; readonly status: number; readonly body: Buffer } | CallFailure;
 
 // The cap is per bot, not per host, so bots that share a server cannot starve each other.
 const CALLS_PER_BOT = 64;
+const SCRUBBED_BYTES = 16 * 1024;
 
 function failed(error: string, retryable: boolean, rest: Partial<CallFailure> = {}): CallFailure {
   return { kind: 'failed', error, retryable, ...rest };
 }
 
-function readResponse({ status, headers, text }: Incoming): CallResult {
-  if (status < 300) return { kind: 'answered', status, body: text };
+/** An error page can echo the request, so its text goes through `scrub`. */
+function readResponse({ status, headers, body }: Incoming, scrub: (text: string) => string): CallResult {
+  if (status < 300) return { kind: 'answered', status, body };
   if (status < 400)
     return failed(`The backend answered ${status}. Redirects are not followed.`, false, { status });
   const retryable = status >= 500 || status === 408 || status === 429;
+  const text = scrub(body.toString('utf8', 0, SCRUBBED_BYTES));
   return failed(`The backend answered ${status}${text ? `: ${abbreviate(text, 300)}` : '.'}`, retryable, {
     status,
     retryAfterMs: retryAfterMs(headers['retry-after']),
   });
 }
+
+type AnswerBounds = Pick<Bounds, 'mostBytes' | 'awaitRoom'>;
 
 interface Target {
   readonly origin: string;
@@ -73,27 +80,33 @@ function signedHeaders(keys: Target['keys'], id: string, body: string): Record<s
 /** Makes single, signed calls to backends. */
 export class WebhookClient {
   private readonly agent: Agent;
-  private readonly limits = new Map<string, LimitFunction>();
+  private readonly names = new NameLookups();
+  private readonly turns = new Turns(CALLS_PER_BOT);
   private readonly targets = new WeakMap<Bot['stored'], Target>();
 
   constructor(
     allow: AllowList,
     private readonly keyring: Keyring,
   ) {
-    this.agent = new Agent({ connect: guardedConnector(allow) });
+    this.agent = new Agent({ connect: guardedConnector(allow, (host) => this.names.lookUp(host)) });
   }
 
-  call(bot: Bot, webhook: Webhook): Promise<CallResult> {
-    const limit = this.limits.get(bot.id) ?? pLimit(CALLS_PER_BOT);
-    this.limits.set(bot.id, limit);
-    return limit(() => this.post(bot, webhook));
+  call(bot: Bot, webhook: Webhook, bounds: AnswerBounds = {}): Promise<CallResult> {
+    // Calls that a deleted bot left hanging take no place from a new one with its ID.
+    return this.turns.take(`${bot.id} ${bot.stored.createdAt}`, () => this.post(bot, webhook, bounds));
   }
 
   close(): Promise<void> {
+    this.names.close();
     return this.agent.destroy();
   }
 
-  private async post(bot: Bot, { id, type, timestamp, data }: Webhook): Promise<CallResult> {
+  private async post(
+    bot: Bot,
+    { id, type, timestamp, data }: Webhook,
+    bounds: AnswerBounds,
+  ): Promise<CallResult> {
+    const { mostBytes = LIMITS.answerBytes, awaitRoom } = bounds;
     const { webhook } = bot.manifest;
     if (!webhook) return failed('The bot has no webhook.', false);
     const { origin, path, keys } = this.targetOf(bot, webhook.url);
@@ -104,13 +117,23 @@ export class WebhookClient {
     });
     const outgoing = { origin, path, method: 'POST', headers: signedHeaders(keys, id, body), body };
     try {
-      return readResponse(await exchange(this.agent, outgoing, webhook.timeout_ms, LIMITS.answerBytes));
+      const answer = await exchange(this.agent, outgoing, {
+        timeoutMs: webhook.timeout_ms,
+        mostBytes,
+        awaitRoom,
+      });
+      return readResponse(answer, (text) => {
+        const signing = openSecrets(this.keyring, bot.stored).map(({ secret }) =>
+          secret.slice('whsec_'.length),
+        );
+        return withoutSecrets(bot, text, [this.keyring.callbackToken(id), ...signing]);
+      });
     } catch (error) {
       if (error instanceof AddressRefused) return failed(error.message, false);
       if (error instanceof TimedOut)
         return failed(`The backend did not answer within ${webhook.timeout_ms} ms.`, true);
       if (!(error instanceof TooLarge)) return failed(`The backend is unreachable: ${explain(error)}`, true);
-      const message = `The answer is larger than the limit of ${describeBytes(LIMITS.answerBytes)}.`;
+      const message = `The answer is larger than the limit of ${describeBytes(mostBytes)}.`;
       return failed(message, false, { status: error.status });
     }
   }

@@ -1,6 +1,6 @@
 import type { BotClient } from '../matrix/client.ts';
 import { KeyClient, type KeyRequest } from '../matrix/keys.ts';
-import { HomeserverError } from '../matrix/transport.ts';
+import { HomeserverError } from '../model/failure.ts';
 import type { RoomEvent } from '../model/event.ts';
 import type { DeviceState } from '../store/devices.ts';
 import { toJson, type JsonObject } from '../support/json.ts';
@@ -27,14 +27,17 @@ const ROOMS_IN_MEMORY = 1000;
  */
 export class Device {
   private readonly keys: KeyClient;
-  private readonly audiences = new Map<string, { audience: RoomAudience; isStale: boolean }>();
+  private readonly audiences = new Map<
+    string,
+    { audience?: RoomAudience; status: 'current' | 'stale' | 'reading' }
+  >();
   /** When the last sync for an event began, and the senders whose devices were fetched in that spell. */
   private syncedAt = 0;
   private readonly queried = new Set<string>();
   private uploadProblem: string | undefined;
 
   constructor(
-    private readonly client: BotClient,
+    client: BotClient,
     readonly machine: Remote,
     private readonly fingerprint: string,
     public state: DeviceState,
@@ -68,9 +71,20 @@ export class Device {
     return this.machine('decrypt', event);
   }
 
-  async encrypt(save: Save, roomId: string, type: string, content: JsonObject): Promise<JsonObject> {
+  /**
+   * Undefined if the room's state has to be read first. The homeserver may hold that read for minutes, so the
+   * caller makes it between two turns, and passes it to the second.
+   */
+  async encrypt(
+    save: Save,
+    roomId: string,
+    type: string,
+    content: JsonObject,
+    state?: readonly RoomEvent[],
+  ): Promise<JsonObject | undefined> {
     await this.sync(save);
-    const audience = await this.audienceIn(save, roomId);
+    const audience = await this.audienceIn(save, roomId, state);
+    if (!audience) return undefined;
     await this.send(save, await this.machine('claim', audience.userIds));
     await this.send(save, await this.machine('share', roomId, audience));
     return this.machine('encrypt', roomId, type, toJson(content));
@@ -97,7 +111,7 @@ export class Device {
       this.state = { ...this.state, since: sync.next };
       for (const roomId of sync.roomIds) {
         const known = this.audiences.get(roomId);
-        if (known) known.isStale = true;
+        if (known) known.status = 'stale';
       }
       // One answer holds only so many messages.
       if (sync.toDevice.length === 0) break;
@@ -105,17 +119,25 @@ export class Device {
     await this.flush(save);
   }
 
-  private async audienceIn(save: Save, roomId: string): Promise<RoomAudience> {
+  private async audienceIn(
+    save: Save,
+    roomId: string,
+    state?: readonly RoomEvent[],
+  ): Promise<RoomAudience | undefined> {
     const old = this.audiences.get(roomId);
-    const audience = old && !old.isStale ? old.audience : audienceOf(await this.client.state(roomId));
-    const isNew = (userId: string): boolean => old?.audience.since.get(userId) !== audience.since.get(userId);
+    const audience = state ? audienceOf(state) : old?.status === 'current' ? old.audience : undefined;
+    if (this.audiences.size >= ROOMS_IN_MEMORY) this.audiences.clear();
+    if (!audience) return void this.audiences.set(roomId, { audience: old?.audience, status: 'reading' });
+
+    const isNew = (userId: string): boolean =>
+      old?.audience?.since.get(userId) !== audience.since.get(userId);
     const unknown = [...audience.userIds.filter(isNew), ...audience.invited];
     if (unknown.length > 0) {
       await this.machine('track', unknown);
       await this.flush(save);
     }
-    if (this.audiences.size >= ROOMS_IN_MEMORY) this.audiences.clear();
-    this.audiences.set(roomId, { audience, isStale: false });
+    // A state that may have changed while it was read serves this one message, which began before that.
+    this.audiences.set(roomId, { audience, status: old && old.status !== 'stale' ? 'current' : 'stale' });
     return audience;
   }
 

@@ -72,8 +72,17 @@ export class Devices {
     return forgetDevice(this.parts.db, botId);
   }
 
-  encrypt(owner: Owner, roomId: string, type: string, content: JsonObject): Promise<JsonObject> {
-    return this.turn(owner, (device, save) => device.encrypt(save, roomId, type, content));
+  async encrypt(owner: Owner, roomId: string, type: string, content: JsonObject): Promise<JsonObject> {
+    for (
+      let state: RoomEvent[] | undefined;
+      ;
+      state = await this.parts.homeserver.as(owner.userId).state(roomId)
+    ) {
+      const sealed = await this.turn(owner, (device, save) =>
+        device.encrypt(save, roomId, type, content, state),
+      );
+      if (sealed) return sealed;
+    }
   }
 
   encryptFile(owner: Owner, bytes: Uint8Array): Promise<{ bytes: Uint8Array; keys: JsonObject }> {

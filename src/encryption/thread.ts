@@ -1,8 +1,7 @@
-import { createRequire } from 'node:module';
-import { pathToFileURL } from 'node:url';
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { explain } from '../support/refusal.ts';
 import { abbreviate } from '../support/text.ts';
+import { startWorker } from '../support/worker.ts';
 import type { Machine } from './machine.ts';
 
 export interface Order {
@@ -31,16 +30,9 @@ export class MachineLost extends Error {
 
 const CALL_MS = 60_000;
 
-function startWorker(): Worker {
-  const isSource = import.meta.url.endsWith('.ts');
-  const url = new URL(isSource ? './worker.ts' : './worker.js', import.meta.url);
-  // The library prints events and user IDs in its warnings, so the thread's output goes nowhere.
-  const quiet = { stdout: true, stderr: true, execArgv: [] };
-  // A thread does not inherit the loader that runs this file from source.
-  const loader = (): string => pathToFileURL(createRequire(url).resolve('tsx/package.json')).href;
-  const fromSource = (): string =>
-    `import(new URL('dist/esm/api/index.mjs', ${JSON.stringify(loader())})).then((tsx) => (tsx.register(), import(${JSON.stringify(url.href)})))`;
-  const worker = isSource ? new Worker(fromSource(), { ...quiet, eval: true }) : new Worker(url, quiet);
+/** The library prints events and user IDs in its warnings, so the thread's output goes nowhere. */
+function startQuietWorker(): Worker {
+  const worker = startWorker('worker', import.meta.url, { stdout: true, stderr: true });
   worker.stdout.resume();
   worker.stderr.resume();
   return worker;
@@ -50,7 +42,7 @@ function startWorker(): Worker {
 export class Thread {
   /** Why it has ended, once it has. */
   fate: string | undefined;
-  private readonly worker = startWorker();
+  private readonly worker = startQuietWorker();
   private readonly waiting = new Map<number, (result: unknown, fault?: Error) => void>();
   private lastId = 0;
 

@@ -1,16 +1,26 @@
 import { stringify, type ParsedUrlQueryInput } from 'node:querystring';
 import { readEvent, type RoomEvent } from '../model/event.ts';
+import { faultOf, isRefusedByHomeserver } from '../model/failure.ts';
 import { privilegesCreators, type Authority } from '../model/power.ts';
 import { asArray, asObject, asString, isObject, type JsonObject } from '../support/json.ts';
+import { LIMITS } from '../support/limits.ts';
 import { urlPath } from '../support/paths.ts';
 import { createIntent, type Intent } from './bridge.ts';
-import { callHomeserver, HomeserverError } from './transport.ts';
+import { callHomeserver } from './transport.ts';
 
 // Synapse keeps a send's transaction ID in its database, and so across restarts, only if the send has a device.
 const DEVICE_ID = 'BOTGATE';
 const TYPING_MS = 30_000;
 
 export type Query = ParsedUrlQueryInput;
+
+export interface RequestOptions {
+  readonly query?: Query;
+  readonly timeoutMs?: number;
+}
+
+/** For a read that a person's message waits on. Synapse holds some for minutes while it fetches a new room's members. */
+const LOOKUP = { timeoutMs: LIMITS.lookupMs };
 
 export interface Profile {
   readonly displayName?: string;
@@ -22,12 +32,8 @@ export function v3(parts: TemplateStringsArray, ...values: string[]): string {
   return `/_matrix/client/v3${urlPath(parts, ...values)}`;
 }
 
-function isRefusal(error: unknown): error is HomeserverError {
-  return error instanceof HomeserverError && !error.transient;
-}
-
 export function isUnknownDevice(error: unknown): boolean {
-  return isRefusal(error) && /M_UNKNOWN_DEVICE$|^M_EXCLUSIVE$/.test(error.errcode ?? '');
+  return isRefusedByHomeserver(error) && /M_UNKNOWN_DEVICE$|^M_EXCLUSIVE$/.test(error.errcode ?? '');
 }
 
 /** The homeserver as one bot user sees it. Every method is safe to repeat. */
@@ -58,23 +64,40 @@ export class BotClient {
       // Otherwise its first answer would have to wait for this.
       await this.createDevice();
     } catch (error) {
-      if (!isRefusal(error) || error.errcode !== 'M_USER_IN_USE') throw error;
+      if (!isRefusedByHomeserver(error) || error.errcode !== 'M_USER_IN_USE') throw error;
     }
     this.registered = true;
   }
 
   /** Registers the user and makes its profile match. Only differences are written, as each is an event in every room. */
-  async provision({ displayName, avatarUrl }: Profile): Promise<void> {
+  async provision({ displayName, avatarUrl = '' }: Profile): Promise<void> {
     if (!this.registered) await this.register();
     const current = asObject(await this.find(v3`/profile/${this.userId}`));
-    if (displayName !== undefined && displayName !== current.displayname)
-      await this.intent.setDisplayName(displayName);
-    if ((avatarUrl ?? '') !== (current.avatar_url ?? '')) await this.intent.setAvatarUrl(avatarUrl ?? '');
+    try {
+      if (displayName !== undefined && displayName !== current.displayname)
+        await this.intent.setDisplayName(displayName);
+    } finally {
+      // A homeserver may refuse the one and take the other.
+      if (avatarUrl !== (current.avatar_url ?? '')) await this.intent.setAvatarUrl(avatarUrl);
+    }
   }
 
-  async join(roomIdOrAlias: string, via: readonly string[]): Promise<string> {
+  /** A join copies the profile into the room, so that comes first. A profile that is refused keeps no bot out. */
+  async joinAs(profile: Profile, roomIdOrAlias: string, via: readonly string[]): Promise<string> {
+    await this.provision(profile).catch((error: unknown) => {
+      if (faultOf(error) === 'away') throw error;
+    });
+    return this.join(roomIdOrAlias, via);
+  }
+
+  private async join(roomIdOrAlias: string, via: readonly string[]): Promise<string> {
     // `via` replaced `server_name` in Matrix 1.12.
-    const answer = await this.request('POST', v3`/join/${roomIdOrAlias}`, {}, { via, server_name: via });
+    const answer = await this.request(
+      'POST',
+      v3`/join/${roomIdOrAlias}`,
+      {},
+      { query: { via, server_name: via } },
+    );
     return String(asObject(answer).room_id);
   }
 
@@ -100,8 +123,14 @@ export class BotClient {
   }
 
   /** The content of a state event, if there is one. */
-  async stateContent(roomId: string, type: string, stateKey = ''): Promise<JsonObject> {
-    return asObject(await this.find(v3`/rooms/${roomId}/state/${type}/${stateKey}`));
+  async stateContent(roomId: string, type: string): Promise<JsonObject> {
+    return asObject(await this.find(v3`/rooms/${roomId}/state/${type}/`));
+  }
+
+  async displayName(roomId: string, userId: string): Promise<string | undefined> {
+    return asString(
+      asObject(await this.find(v3`/rooms/${roomId}/state/m.room.member/${userId}`, LOOKUP)).displayname,
+    );
   }
 
   async isEncrypted(roomId: string): Promise<boolean> {
@@ -115,10 +144,11 @@ export class BotClient {
   }
 
   async authority(roomId: string): Promise<Authority> {
-    const levels = await this.find(v3`/rooms/${roomId}/state/m.room.power_levels/`);
+    const levels = await this.find(v3`/rooms/${roomId}/state/m.room.power_levels/`, LOOKUP);
     const needsCreate = !levels || privilegesCreators(roomId);
     const create =
-      needsCreate && (await this.find(v3`/rooms/${roomId}/state/m.room.create/`, { format: 'event' }));
+      needsCreate &&
+      (await this.find(v3`/rooms/${roomId}/state/m.room.create/`, { ...LOOKUP, query: { format: 'event' } }));
     return { levels: isObject(levels) ? levels : undefined, create: asObject(create) };
   }
 
@@ -128,17 +158,21 @@ export class BotClient {
 
   async memberCount(roomId: string): Promise<number> {
     return Object.keys(
-      asObject(asObject(await this.request('GET', v3`/rooms/${roomId}/joined_members`)).joined),
+      asObject(
+        asObject(await this.request('GET', v3`/rooms/${roomId}/joined_members`, undefined, LOOKUP)).joined,
+      ),
     ).length;
   }
 
   async event(roomId: string, eventId: string): Promise<RoomEvent | undefined> {
-    return readEvent(await this.find(v3`/rooms/${roomId}/event/${eventId}`));
+    return readEvent(await this.find(v3`/rooms/${roomId}/event/${eventId}`, LOOKUP));
   }
 
   /** The room that an alias names, and some servers that are in it. */
   async resolveAlias(alias: string): Promise<{ id: string; via: string[] } | undefined> {
-    const { room_id: id, servers } = asObject(await this.find(v3`/directory/room/${alias}`));
+    const { room_id: id, servers } = asObject(
+      await this.find(v3`/directory/room/${alias}`, { timeoutMs: LIMITS.aliasLookupMs }),
+    );
     return typeof id === 'string' ? { id, via: asArray(servers).slice(0, 3).map(String) } : undefined;
   }
 
@@ -165,7 +199,7 @@ export class BotClient {
         'PUT',
         path,
         body,
-        this.hasDevice ? { device_id: DEVICE_ID } : undefined,
+        this.hasDevice ? { query: { device_id: DEVICE_ID } } : {},
       );
       return asString(asObject(answer).event_id) ?? '';
     };
@@ -182,23 +216,24 @@ export class BotClient {
     try {
       await this.request('PUT', v3`/devices/${DEVICE_ID}`, { display_name: 'Botgate' });
     } catch (error) {
-      if (!isRefusal(error)) throw error;
+      if (!isRefusedByHomeserver(error)) throw error;
       // Homeservers before Matrix 1.17 let no appservice create a device.
       this.hasDevice = false;
     }
   }
 
-  private async find(path: string, query?: Query): Promise<unknown> {
+  private async find(path: string, options?: RequestOptions): Promise<unknown> {
     try {
-      return await this.request('GET', path, undefined, query);
+      return await this.request('GET', path, undefined, options);
     } catch (error) {
-      if (isRefusal(error) && error.status === 404) return undefined;
+      if (isRefusedByHomeserver(error) && error.status === 404 && error.errcode !== 'M_UNRECOGNIZED')
+        return undefined;
       throw error;
     }
   }
 
-  request(method: string, path: string, body?: JsonObject, query?: Query): Promise<unknown> {
-    return this.asRegistered(() => this.call(method, path, body, query));
+  request(method: string, path: string, body?: JsonObject, options?: RequestOptions): Promise<unknown> {
+    return this.asRegistered(() => this.call(method, path, body, options));
   }
 
   /** Registers only once a request is forbidden, so that a start with many bots costs the homeserver nothing. */
@@ -207,16 +242,21 @@ export class BotClient {
     try {
       return await request();
     } catch (error) {
-      if (wasRegistered || !isRefusal(error) || error.status !== 403) throw error;
+      if (wasRegistered || !isRefusedByHomeserver(error) || error.status !== 403) throw error;
       await this.register();
       return request();
     }
   }
 
   /** As `request`, for a user that is not to be registered. */
-  call(method: string, path: string, body?: JsonObject, query?: Query): Promise<unknown> {
+  call(
+    method: string,
+    path: string,
+    body?: JsonObject,
+    { query, timeoutMs }: RequestOptions = {},
+  ): Promise<unknown> {
     const uri = `${this.url}${path}?user_id=${encodeURIComponent(this.userId)}${query ? `&${stringify(query)}` : ''}`;
     const headers = { authorization: `Bearer ${this.asToken}`, 'content-type': 'application/json' };
-    return callHomeserver(method, uri, headers, body && JSON.stringify(body));
+    return callHomeserver(method, uri, headers, body && JSON.stringify(body), timeoutMs);
   }
 }

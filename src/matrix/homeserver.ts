@@ -1,7 +1,11 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { faultOf, HomeserverError, isRefusedByHomeserver } from '../model/failure.ts';
+import { backoffMs } from '../support/backoff.ts';
 import { asObject, type JsonObject } from '../support/json.ts';
-import { BotClient } from './client.ts';
+import { LIMITS } from '../support/limits.ts';
+import { explain, Refusal } from '../support/refusal.ts';
+import { BotClient, v3 } from './client.ts';
 import type { Registration } from './registration.ts';
-import type { HomeserverError } from './transport.ts';
 
 /** What an operator can do about a failed ping. */
 export function cureFor(error: HomeserverError): string {
@@ -14,7 +18,12 @@ export function cureFor(error: HomeserverError): string {
   return 'check that the homeserver runs, and that BOTGATE_HOMESERVER_URL is its client API';
 }
 
+export type Lookup<T> = { readonly answer: T } | { readonly cause: string };
+
+const LOOKUP_RETRIES = 3;
+
 export class Homeserver {
+  private probing: Promise<boolean> | undefined;
   private readonly clients = new Map<string, BotClient>();
 
   constructor(
@@ -26,6 +35,29 @@ export class Homeserver {
     const client = this.clients.get(userId) ?? new BotClient(this.url, this.registration.asToken, userId);
     this.clients.set(userId, client);
     return client;
+  }
+
+  /** Whether the homeserver itself answers. Those who ask at the same time share one probe. */
+  isUp(): Promise<boolean> {
+    return (this.probing ??= this.probe().finally(() => (this.probing = undefined)));
+  }
+
+  /** A read that work can go on without. It throws only while the homeserver as a whole is away, or limits our rate. */
+  async lookUp<T>(read: () => Promise<T>): Promise<Lookup<T>> {
+    const deadline = Date.now() + LIMITS.lookupMs;
+    for (let failures = 0; ; failures++) {
+      try {
+        return { answer: await read() };
+      } catch (error) {
+        if (error instanceof Refusal) return { cause: explain(error) };
+        if (!(error instanceof HomeserverError) || error.status === 429) throw error;
+        if (!(await this.isUp())) throw new HomeserverError(error.message);
+        const waitMs = error.retryAfterMs ?? backoffMs(failures);
+        if (faultOf(error) === 'own' || failures === LOOKUP_RETRIES || Date.now() + waitMs > deadline)
+          return { cause: error.message };
+        await sleep(waitMs);
+      }
+    }
   }
 
   /** Has the homeserver call us. That proves both directions, and makes it push what it held back while we were away. */
@@ -40,6 +72,21 @@ export class Homeserver {
   /** The user that the homeserver takes the registration's token for. */
   async whoami(): Promise<unknown> {
     return asObject(await this.asItself('GET', '/_matrix/client/v3/account/whoami')).user_id;
+  }
+
+  /** Only the homeserver knows the token, but it needs no database for that. A profile comes from there, or its absence does. */
+  private async probe(): Promise<boolean> {
+    const { senderId } = this.registration;
+    const read = (path: string): Promise<unknown> =>
+      this.as(senderId).call('GET', path, undefined, { timeoutMs: LIMITS.lookupMs });
+    const answers = await Promise.all([
+      read(v3`/account/whoami`).then(
+        () => true,
+        () => false,
+      ),
+      read(v3`/profile/${senderId}`).then(() => true, isRefusedByHomeserver),
+    ]);
+    return answers.every(Boolean);
   }
 
   private asItself(method: string, path: string, body?: JsonObject): Promise<unknown> {

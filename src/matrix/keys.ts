@@ -105,6 +105,8 @@ export class KeyClient {
   }
 
   private async request(method: string, path: string, body?: JsonObject, query?: Query): Promise<JsonObject> {
-    return asObject(await this.client.request(method, path, body, { ...query, device_id: this.deviceId }));
+    return asObject(
+      await this.client.request(method, path, body, { query: { ...query, device_id: this.deviceId } }),
+    );
   }
 }

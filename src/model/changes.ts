@@ -1,4 +1,5 @@
 import type { JsonObject } from '../support/json.ts';
+import type { Retry } from './failure.ts';
 import type { Invocation, InvocationState, Step } from './invocation.ts';
 import type { Job } from './jobs.ts';
 import type { Prompt } from './prompt.ts';
@@ -37,6 +38,8 @@ export interface Membership {
   readonly predecessor?: string | null;
   /** Unknown again after each change of status, as a bot hears nothing of a room while it is out of it. */
   readonly encrypted?: boolean | null;
+  /** Why the bot could not join, or why its latest message there was refused. */
+  readonly problem?: string | null;
 }
 
 /** The events that an action's `key` stands for; several if the message was split. */
@@ -76,14 +79,23 @@ export interface Advert {
   /** Of the descriptions, once all of them are written. */
   readonly digest: string | null;
   readonly problem: string | null;
+  /** The digest of each of the bot's state events there, by type and state key. Null if that is not known. */
+  readonly published: Readonly<Record<string, string>> | null;
 }
 
 /** What a lane's worker reports about the job at the lane's head. */
 export interface Progress {
   readonly lane: string;
   readonly jobId: string;
-  /** Keeps the job, and rests the lane for this long. */
-  readonly retryMs?: number;
+  /** Keeps the job, and rests the lane. */
+  readonly retry?: Retry;
+  /** For a try that failed: why, and how long it took. */
+  readonly error?: string;
+  readonly triedMs?: number;
+  /** The job is over, and is kept for replay. */
+  readonly isSetAside?: boolean;
+  /** Steps over this many dropped jobs, of which `jobId` is the first. */
+  readonly skips?: number;
 }
 
 /** What routing took for granted without reading it. */
@@ -92,6 +104,8 @@ export interface Assumptions {
   readonly generation: number;
   readonly untaken: readonly string[];
   readonly counters: readonly Counter[];
+  /** Lanes that hold no job. */
+  readonly emptyLanes: readonly string[];
 }
 
 interface Rows {
@@ -110,8 +124,11 @@ interface Rows {
   joins: Pick<Membership, 'botId' | 'roomId'>;
   /** What has been found out about a room. Once it is encrypted, it stays so. */
   encryption: Pick<Membership, 'botId' | 'roomId'> & { readonly encrypted: boolean };
+  roomProblems: Pick<Membership, 'botId' | 'roomId'> & { readonly problem: string | null };
   invocations: Invocation & InvocationState;
   outcomes: { readonly id: string } & InvocationState;
+  /** Why a part of an invocation's answer did not reach the room. Null once it is on its way again. */
+  undelivered: { readonly id: string; readonly error: string | null };
   steps: Step;
   keys: KeyedEvents;
   counters: Counter;
@@ -120,6 +137,8 @@ interface Rows {
   /** Conflicts unless each is still open, so only one answer wins. */
   closedPrompts: string;
   jobs: Job;
+  /** The IDs of jobs that were set aside, and are queued again. Conflicts unless each is still there. */
+  replayedJobs: string;
   /** Conflicts unless this replica still holds the lane. */
   progress: Progress;
 }
@@ -174,8 +193,10 @@ export type Commit = (changes: Changes) => Promise<void>;
 /** What came of one try at a job. The changes are committed together with the lane's progress. */
 export interface Outcome {
   readonly changes: Changes;
-  /** Keeps the job at the head of its lane, to be tried again after this long. */
-  readonly retryMs?: number;
-  /** The job is over, and did not do what it was for. */
-  readonly failed?: boolean;
+  /** Keeps the job at the head of its lane, to be tried again. */
+  readonly retry?: Retry;
+  /** Why the try failed. With no retry, the job is over, and did not do what it was for. */
+  readonly error?: string;
+  /** Keeps a job that is over for replay. */
+  readonly isSetAside?: boolean;
 }

@@ -13,14 +13,16 @@ export interface Trigger {
   readonly anchor?: string;
 }
 
+/** Records of what a bot did or could not do without its backend, which gets none of them. */
+const RECORD_TYPES = ['event.encrypted', 'rule.matched', 'actions.posted'] as const;
+
 export const INVOCATION_TYPES = [
   'command.invoked',
   'command.suggest',
   'prompt.answered',
   'prompt.closed',
   'listener.matched',
-  // Only a record, of an event that could not be read. No backend gets it.
-  'event.encrypted',
+  ...RECORD_TYPES,
 ] as const;
 export type InvocationType = (typeof INVOCATION_TYPES)[number];
 
@@ -30,7 +32,7 @@ export interface Invocation {
   readonly type: InvocationType;
   readonly botId: string;
   readonly roomId: string;
-  /** Missing only when a prompt that nobody set off expires. */
+  /** Missing for posted actions, and when a prompt that nobody set off expires. */
   readonly trigger?: Trigger;
   /** The fields that this type adds to the webhook's `data`, such as `command` and `arguments`. */
   readonly data: JsonObject;
@@ -50,6 +52,8 @@ export type InvocationStatus = (typeof INVOCATION_STATUSES)[number];
 export interface InvocationState {
   readonly status: InvocationStatus;
   readonly error?: string;
+  /** Something that looks wrong about an answer that was taken. */
+  readonly warning?: string;
 }
 
 /** One try at the backend, or one action carried out in the room. */
@@ -77,22 +81,27 @@ export function summarize({
   type,
   command,
   listener,
+  rule,
+  actions,
   arguments: values,
   value,
   matches,
 }: JsonObject): string {
-  const name = [type === 'command.invoked' ? [] : type, command ?? listener ?? []].flat().join(' ');
+  const name = [type === 'command.invoked' ? [] : type, command ?? listener ?? rule ?? actions ?? []]
+    .flat()
+    .join(' ');
   const given = Object.entries(asObject(values)).map(([key, item]) => `${key}=${JSON.stringify(item)}`);
   return abbreviate([name, ...given, JSON.stringify(value ?? matches) ?? []].flat().join(' '), 200);
 }
 
-/** Why an invocation cannot be run again, if it cannot. */
+/** Why an invocation's backend cannot be called again, if it cannot. */
 export function replayObstacle({
   type,
   status,
 }: Pick<Invocation, 'type'> & Pick<InvocationState, 'status'>): string | undefined {
   if (type === 'command.suggest') return 'Its prompt has been asked without it.';
   if (type === 'event.encrypted') return 'The message could not be read, so its sender must send it again.';
-  if (status === 'failed' || status === 'expired') return undefined;
-  return `Only a failed or expired invocation can be replayed. This one is ${status}.`;
+  if (status !== 'failed' && status !== 'expired')
+    return `Only a failed or expired invocation can be replayed. This one is ${status}.`;
+  return RECORD_TYPES.some((other) => other === type) ? 'Nothing of it is kept to be sent.' : undefined;
 }

@@ -48,8 +48,9 @@ export type SendTask =
       readonly base64: string;
       readonly content: JsonObject;
       readonly key?: string;
+      readonly warning?: string;
     }
-  | { readonly kind: 'typing' }
+  | { readonly kind: 'typing'; readonly isOver?: boolean }
   | { readonly kind: 'read'; readonly eventId: string };
 
 export type AccountTask =
@@ -90,8 +91,16 @@ export interface DecryptTask {
   readonly waiting?: { readonly botIds: readonly string[]; readonly since: number; readonly round: number };
 }
 
+/** Routes a plain event that needs a lookup or much CPU, or that came behind one. It too belongs to the room. */
+export interface RouteTask {
+  readonly kind: 'route';
+  readonly event: RoomEvent;
+}
+
+export type InboxTask = DecryptTask | RouteTask;
+
 export type Task =
-  CallTask | SendTask | AccountTask | AdvertiseTask | ReconcileTask | PrepareTask | DecryptTask;
+  CallTask | SendTask | AccountTask | AdvertiseTask | ReconcileTask | PrepareTask | InboxTask;
 
 /** Which bot acts, where, and in answer to what. */
 export interface Origin {
@@ -101,6 +110,8 @@ export interface Origin {
   readonly roomId: string;
   readonly trigger?: Trigger;
   readonly invocationId?: string;
+  /** Nobody in the room asked for this, so nobody there is told if it fails. */
+  readonly isUnasked?: boolean;
 }
 
 export interface Job<T extends Task = Task> extends Origin {
@@ -110,8 +121,8 @@ export interface Job<T extends Task = Task> extends Origin {
 }
 
 export function newJob(origin: Origin, task: Task): Job {
-  const { botId, userId, roomId, trigger, invocationId } = origin;
-  return { id: newId('job'), botId, userId, roomId, trigger, invocationId, task };
+  const { botId, userId, roomId, trigger, invocationId, isUnasked } = origin;
+  return { id: newId('job'), botId, userId, roomId, trigger, invocationId, isUnasked, task };
 }
 
 export function isJobOf<Kind extends Task['kind']>(
@@ -121,13 +132,29 @@ export function isJobOf<Kind extends Task['kind']>(
   return job.task.kind === kind;
 }
 
+export function isInboxJob(job: Job): job is Job<InboxTask> {
+  return job.task.kind === 'decrypt' || job.task.kind === 'route';
+}
+
+/** Whether people in the room will read what a task sends. */
+export function isMessage({ kind }: Task): boolean {
+  return kind === 'event' || kind === 'edit' || kind === 'file';
+}
+
 export const QUEUES = ['inbox', 'calls', 'outbox', 'state'] as const;
+export type Queue = (typeof QUEUES)[number];
 
 /** Neither a slow backend nor a long list of commands holds up a send. */
-export function queueOf({ task }: Job): (typeof QUEUES)[number] {
+export function queueOf(job: Job): Queue {
+  const { task } = job;
   if (task.kind === 'call') return 'calls';
-  if (task.kind === 'decrypt') return 'inbox';
+  if (isInboxJob(job)) return 'inbox';
   return task.kind === 'advertise' || task.kind === 'reconcile' ? 'state' : 'outbox';
+}
+
+/** `owner` is a bot's ID. It is empty for a room's inbox, and names a session for events that wait for its key. */
+export function laneId(queue: Queue, owner: string, roomId: string): string {
+  return `${queue} ${owner} ${roomId}`;
 }
 
 /** Jobs in one lane run one at a time, in order. */
@@ -137,7 +164,7 @@ export function laneOf(job: Job): string {
     task.kind === 'decrypt' &&
     task.waiting &&
     asString(task.event.content.session_id)?.replace(/\W/g, '').slice(0, 50);
-  return `${queueOf(job)} ${typeof session === 'string' ? `/${session}` : job.botId} ${job.roomId}`;
+  return laneId(queueOf(job), typeof session === 'string' ? `/${session}` : job.botId, job.roomId);
 }
 
 /** The fields that every log line about a job carries. */

@@ -1,4 +1,5 @@
 import { RE2JS } from 're2js';
+import { Budget, Postponed } from '../support/budget.ts';
 import { LIMITS } from '../support/limits.ts';
 import { explain } from '../support/refusal.ts';
 import { TimeLimit } from '../support/time-limit.ts';
@@ -16,7 +17,21 @@ export class PatternFailed extends Error {}
 
 // Below this product of text and program size, RE2 ends well within the limit, and starting a timer would cost more.
 const QUICK_STEPS = 200_000;
+const QUICK_TEXTS = 100;
 const MOST_MATCHES = 1000;
+
+/** Groups can overlap, so what they hold together can be far more than the text. */
+function collect(found: Iterable<Match>, most: number): Match[] {
+  const matches: Match[] = [];
+  let characters = 0;
+  for (const match of found) {
+    for (const text of match) characters += text?.length ?? 0;
+    if (characters > LIMITS.matchedCharacters)
+      throw new Error(`matched more than the limit of ${LIMITS.matchedCharacters} characters`);
+    if (matches.push(match) === most) break;
+  }
+  return matches;
+}
 
 const ANCHORED: Readonly<Record<'anywhere' | 'start' | 'whole', (root: Node) => Node[]>> = {
   anywhere: (root) => [root],
@@ -27,7 +42,8 @@ const ANCHORED: Readonly<Record<'anywhere' | 'start' | 'whole', (root: Node) => 
 /** A regular expression in Python's dialect. It runs in linear time where RE2 can, and otherwise against the clock. */
 export class Pattern {
   readonly tree: Tree;
-  private readonly limit = new TimeLimit(LIMITS.patternMs);
+  private readonly name: string;
+  private readonly limit = new TimeLimit(LIMITS.stretchMs);
   private readonly re2Agrees: ((text: string) => boolean) | undefined;
   /** Null if RE2 refuses the pattern, as it does large counts. */
   private linear: RE2JS | null | undefined;
@@ -42,6 +58,7 @@ export class Pattern {
     if (source.length > LIMITS.patternLength) {
       throw new BadPattern(`it is longer than the limit of ${LIMITS.patternLength} characters`);
     }
+    this.name = `${where} ${flags} ${source}`;
     const tree = parsePattern(source, flags);
     this.tree = { ...tree, root: { kind: 'sequence', nodes: ANCHORED[where](tree.root) } };
     this.re2Agrees = whereRe2Agrees(tree.root);
@@ -54,17 +71,40 @@ export class Pattern {
 
   /** Throws PatternFailed. */
   findAll(text: string, most = MOST_MATCHES): Match[] {
+    return this.search([text], text, most)[0] ?? [];
+  }
+
+  /** The first match in each text. The time limit is for all of them together. Throws PatternFailed. */
+  findInEach(texts: readonly string[]): (Match | undefined)[] {
+    return this.search(texts, texts.join('\0'), 1).map(([match]) => match);
+  }
+
+  private search(texts: readonly string[], key: string, most: number): Match[][] {
     try {
-      const linear = this.re2Agrees?.(text) ? this.compileLinear() : null;
-      const run = (): Match[] =>
-        linear ? this.runLinear(linear, text, most) : this.runBacktracking(text, most);
-      // Each further match may scan to the end of the text again.
-      const steps = linear ? linear.programSize() * text.length * Math.min(most, text.length) : Infinity;
-      return steps < QUICK_STEPS ? run() : this.limit.run(run);
+      return Budget.spend(`${most} ${this.name}`, key, () => this.run(texts, most));
+    } catch (error) {
+      throw error instanceof Postponed ? error : new PatternFailed(explain(error));
+    }
+  }
+
+  private run(texts: readonly string[], most: number): Match[][] {
+    const engines = texts.map((text) => (this.re2Agrees?.(text) ? this.compileLinear() : null));
+    // Each further match may scan to the end of the text again.
+    const steps = texts.reduce(
+      (sum, { length }, i) =>
+        sum + (engines[i]?.programSize() ?? Infinity) * (length + 1) * Math.min(most, length + 1),
+      0,
+    );
+    const work = (): Match[][] =>
+      texts.map((text, i) =>
+        collect(engines[i] ? this.runLinear(engines[i], text) : this.runBacktracking(text), most),
+      );
+    try {
+      return steps < QUICK_STEPS && texts.length <= QUICK_TEXTS ? work() : this.limit.run(work);
     } catch (error) {
       // It may have been stopped halfway through filling its caches.
       this.linear &&= undefined;
-      throw new PatternFailed(explain(error));
+      throw error;
     }
   }
 
@@ -77,26 +117,26 @@ export class Pattern {
     }
   }
 
-  private runLinear(linear: RE2JS, text: string, most: number): Match[] {
-    const matches: Match[] = [];
-    for (const matcher = linear.matcher(text); matches.length < most && matcher.find();) {
-      matches.push([matcher.group(0) ?? '', ...this.groups((number) => matcher.group(number))]);
-    }
-    return matches;
+  private *runLinear(linear: RE2JS, text: string): Generator<Match> {
+    for (const matcher = linear.matcher(text); matcher.find();)
+      yield [matcher.group(0) ?? '', ...this.groups((number) => matcher.group(number))];
   }
 
-  private runBacktracking(text: string, most: number): Match[] {
+  private *runBacktracking(text: string): Generator<Match> {
     const { root } = this.tree;
     // Letters are already written in each case. Only a backreference needs the engine's help with that.
     this.backtracking ??= new RegExp(
       writePattern(root, 'javascript'),
       someNode(root, (node) => node.kind === 'reference' && node.ignoresCase) ? 'giu' : 'gu',
     );
-    const matches: Match[] = [];
-    for (const found of text.matchAll(this.backtracking)) {
-      if (matches.push([found[0], ...this.groups((number) => found.groups?.[`g${number}`])]) === most) break;
+    // `matchAll` would copy the expression for each text, which takes far longer than most searches.
+    const expression = this.backtracking;
+    expression.lastIndex = 0;
+    for (let found = expression.exec(text); found; found = expression.exec(text)) {
+      const { 0: whole, groups } = found;
+      if (whole === '') expression.lastIndex += (text.codePointAt(found.index) ?? 0) > 0xffff ? 2 : 1;
+      yield [whole, ...this.groups((number) => groups?.[`g${number}`])];
     }
-    return matches;
   }
 
   private groups(read: (number: number) => string | null | undefined): (string | null)[] {

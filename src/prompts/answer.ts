@@ -1,7 +1,7 @@
 import type { Argument } from '../commands/command.ts';
 import { readToken } from '../commands/steps.ts';
 import { nextToken, type Input, type Token } from '../commands/tokenizer.ts';
-import { checkItem, fromText } from '../commands/values.ts';
+import { checkTyped } from '../commands/values.ts';
 import type { Prompt } from '../model/prompt.ts';
 import { asObject } from '../support/json.ts';
 import { ACCEPT, CANCEL, KEYCAPS } from './message.ts';
@@ -36,7 +36,7 @@ export function readReaction(prompt: Prompt, key: string): Answer | undefined {
 
 /** An option by its value or, failing that, by its number. Quotes make a number stand for itself. */
 function listed(prompt: Prompt, argument: Argument, token: Token): Answer | undefined {
-  const checked = checkItem(argument, fromText(argument, token));
+  const checked = checkTyped(argument, token);
   const identity = (value: unknown): unknown =>
     asObject(value).id ?? (typeof value === 'string' ? value.toLowerCase() : value);
   const number = token.quoted ? NaN : Number(/^(\d{1,3})\.?$/.exec(token.value)?.[1]);

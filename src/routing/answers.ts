@@ -10,6 +10,7 @@ import { readFreely, readListed, readReaction, type Answer } from '../prompts/an
 import { MARKER } from '../prompts/message.ts';
 import { settlePrompt } from '../prompts/settle.ts';
 import { argumentOf } from '../prompts/subject.ts';
+import { Budget } from '../support/budget.ts';
 import { matchesAnyGlob } from '../support/glob.ts';
 import type { JsonObject } from '../support/json.ts';
 import { withinRateLimit } from './rate-limit.ts';
@@ -28,9 +29,10 @@ interface Found extends Candidate {
 }
 
 /** The open prompts that the sender may answer, the newest first. */
-function candidatesIn(scene: Scene): Candidate[] {
-  const { event, facts, bots } = scene;
-  return facts.prompts(event.room_id).flatMap((prompt) => {
+function candidatesIn(scene: Scene, hasBlock: boolean): Candidate[] {
+  const { event, facts, bots, trigger } = scene;
+  const isPointing = hasBlock || (trigger.replyTo ?? trigger.threadId ?? trigger.anchor) !== undefined;
+  return facts.prompts({ roomId: event.room_id, sender: event.sender, isPointing }).flatMap((prompt) => {
     const isAsked = matchesAnyGlob(prompt.who, event.sender) && sentAt(scene) <= prompt.expiresAt;
     const bot = isAsked && bots.find(({ id }) => id === prompt.botId);
     return bot && !ignores(bot, event.sender) ? { bot, prompt } : [];
@@ -102,18 +104,16 @@ function byText(
   if (!first) return undefined;
   const input = inputOf(scene, first.bot);
   for (const candidate of pointed ? [pointed] : near) {
-    const answer = readListed(
-      candidate.prompt,
-      argumentOf(candidate.bot, candidate.prompt.subject),
-      input,
-      start,
+    const { bot, prompt } = candidate;
+    const answer = Budget.forBot(bot.id, () =>
+      readListed(prompt, argumentOf(bot, prompt.subject), input, start),
     );
     if (answer) return { ...candidate, answer };
   }
 
   const { bot, prompt } = first;
   const argument = argumentOf(bot, prompt.subject);
-  const answer = readFreely(prompt, argument, input, start);
+  const answer = Budget.forBot(bot.id, () => readFreely(prompt, argument, input, start));
   // It may be a mistyped command, or someone else's. Only a value that is more than any text, a room ID say, outweighs that.
   const looksLikeCommand = hasAt(input.text, skipSpace(input.text, start), bot.manifest.sigil);
   if (!answer || (looksLikeCommand && (answer.kind === 'wrong' || argument?.type === 'string')))
@@ -131,8 +131,9 @@ function find(scene: Scene, reading: Reading | undefined): Found | undefined {
   const isAddressed = reading?.kind === 'unknown' && reading.start !== undefined;
   if (!block && !isAddressed && (reading || blockIn(content) || (!isText && event.type !== 'm.reaction')))
     return undefined;
-  if (scene.facts.prompts(event.room_id).length === 0) return undefined;
-  const candidates = candidatesIn(scene).filter(({ bot }) => !isAddressed || reading.bots.includes(bot));
+  const candidates = candidatesIn(scene, block !== undefined).filter(
+    ({ bot }) => !isAddressed || reading.bots.includes(bot),
+  );
   if (candidates.length === 0) return undefined;
   if (block) return byBlock(candidates, block);
   return isText
@@ -146,13 +147,8 @@ export function routeAnswer(scene: Scene, reading: Reading | undefined): Routed 
   if (!found) return undefined;
   const { bot, prompt, answer, more, trigger = scene.trigger } = found;
   scene.explain?.(`The message is taken as an answer to a prompt of ${bot.id}.`);
-  const settled = settlePrompt(bot, prompt, {
-    answer,
-    more,
-    trigger,
-    asker: askerIn(scene, bot),
-    sentAt: sentAt(scene),
-  });
+  const reply = { answer, more, trigger, asker: askerIn(scene, bot), sentAt: sentAt(scene) };
+  const settled = Budget.forBot(bot.id, () => settlePrompt(bot, scene.facts.withState(prompt), reply));
   if (!('problem' in settled)) return { changes: settled, ran: true };
   const say = (text: string): Routed => ({
     changes: { jobs: planNotice({ ...originIn(bot, prompt.roomId), trigger }, text) },

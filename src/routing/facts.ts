@@ -3,41 +3,59 @@ import type { Devices } from '../encryption/devices.ts';
 import type { BotClient } from '../matrix/client.ts';
 import type { Changes, Counter } from '../model/changes.ts';
 import type { RoomEvent } from '../model/event.ts';
+import { laneId, laneOf } from '../model/jobs.ts';
 import { powerOf, type Authority } from '../model/power.ts';
 import type { OpenPrompt } from '../model/prompt.ts';
 import type { FactQuery, StoredFacts } from '../store/facts.ts';
-import { asString, type JsonObject } from '../support/json.ts';
+import type { PromptQuery } from '../store/prompts.ts';
+import { Postponed } from '../support/budget.ts';
+import { groupBy } from '../support/collections.ts';
+import type { JsonObject } from '../support/json.ts';
+
+const keyOf = ({ roomId, sender, isPointing }: PromptQuery): string => `${roomId} ${sender} ${isPointing}`;
 
 /** What has been learnt so far. A key with the value undefined is known to have nothing. */
 export class Knowledge {
   readonly taken = new Map<string, boolean>();
   readonly counters = new Map<string, Counter | undefined>();
-  readonly prompts = new Map<string, OpenPrompt[]>();
+  readonly lanes = new Map<string, boolean>();
+  readonly prompts = new Map<string, readonly OpenPrompt[]>();
+  readonly states = new Map<string, unknown>();
   readonly answers = new Map<string, unknown>();
 
   /** `guesses` are counters as they probably stand. */
   constructor(readonly guesses?: ReadonlyMap<string, Counter>) {}
 
   /** Returns whether anything is not as it was assumed. */
-  learn({ once = [], counters = [], prompts = [] }: FactQuery, stored: StoredFacts): boolean {
+  learn(
+    { once = [], counters = [], lanes = [], prompts = [], states = [] }: FactQuery,
+    stored: StoredFacts,
+  ): boolean {
     for (const name of once) this.taken.set(name, false);
     for (const name of counters) this.counters.set(name, undefined);
+    for (const id of lanes) this.lanes.set(id, false);
     for (const name of stored.taken) this.taken.set(name, true);
     for (const counter of stored.counters) this.counters.set(counter.name, counter);
-    for (const roomId of prompts) this.prompts.set(roomId, []);
-    for (const { prompt, eventId } of stored.prompts)
-      this.prompts.get(prompt.roomId)?.push({ ...prompt, eventId });
+    for (const id of stored.lanes) this.lanes.set(id, true);
+    const byRoom = groupBy(stored.prompts, ({ roomId }) => [roomId]);
+    for (const query of prompts) this.prompts.set(keyOf(query), byRoom.get(query.roomId) ?? []);
+    for (const id of states) this.states.set(id, stored.states[id]);
     const isSurprise = (name: string): boolean => {
       const [guess, found] = [this.guesses?.get(name), this.counters.get(name)];
       return guess?.count !== found?.count || guess?.since !== found?.since;
     };
-    return stored.taken.length + stored.prompts.length > 0 || counters.some(isSurprise);
+    return (
+      stored.taken.length + stored.lanes.length + stored.prompts.length + states.length > 0 ||
+      counters.some(isSurprise)
+    );
   }
 }
 
 export interface Question {
   /** The bot user that asks the homeserver. */
   readonly userId: string;
+  /** Questions of one topic hang or fail together. */
+  readonly topic: string;
   readonly ask: (client: BotClient, devices: Devices) => Promise<unknown>;
 }
 
@@ -46,16 +64,27 @@ export interface Question {
  * noted, so routing never waits, and one query can then check everything that it assumed.
  */
 export class Facts {
-  readonly assumed = { once: [] as string[], counters: [] as string[], prompts: [] as string[] };
+  readonly assumed = {
+    once: [] as string[],
+    counters: [] as string[],
+    lanes: [] as string[],
+    prompts: [] as PromptQuery[],
+    states: [] as string[],
+  };
   readonly questions = new Map<string, Question>();
   /** To be logged if this pass is the one that counts. */
   readonly faults: { readonly fields: JsonObject; readonly message: string }[] = [];
   private readonly written = new Knowledge();
 
-  constructor(readonly known: Knowledge) {}
+  /** Unless it `mayAsk`, a question for the homeserver postpones the event. */
+  constructor(
+    readonly known: Knowledge,
+    private readonly mayAsk: boolean,
+  ) {}
 
   /** Lets later events see an earlier one's effects. */
-  apply({ once = [], counters = [] }: Changes): void {
+  apply({ once = [], counters = [], jobs = [] }: Changes): void {
+    for (const job of jobs) if (job.botId === '') this.written.lanes.set(laneOf(job), true);
     for (const name of once) this.written.taken.set(name, true);
     for (const counter of counters) this.written.counters.set(counter.name, counter);
   }
@@ -75,35 +104,54 @@ export class Facts {
     return this.written.counters.get(name) ?? (isKnown ? this.known.counters : this.known.guesses)?.get(name);
   }
 
-  /** A room's open prompts, the newest first. A pass ends with the first event that opens or closes one. */
-  prompts(roomId: string): readonly OpenPrompt[] {
-    if (!this.known.prompts.has(roomId)) this.assumed.prompts.push(roomId);
-    return this.known.prompts.get(roomId) ?? [];
+  /** Whether earlier events of a room are waiting in its inbox. */
+  hasInbox(roomId: string): boolean {
+    const id = laneId('inbox', '', roomId);
+    if (!this.known.lanes.has(id) && !this.written.lanes.has(id)) {
+      this.assumed.lanes.push(id);
+      this.written.lanes.set(id, false);
+    }
+    return this.written.lanes.get(id) ?? this.known.lanes.get(id) ?? false;
+  }
+
+  /**
+   * At least the open prompts that an event could answer, the newest first, without their `state`. A pass ends with
+   * the first event that opens or closes one.
+   */
+  prompts(query: PromptQuery): readonly OpenPrompt[] {
+    const found = this.known.prompts.get(keyOf(query));
+    if (!found) this.assumed.prompts.push(query);
+    return found ?? [];
+  }
+
+  withState(prompt: OpenPrompt): OpenPrompt {
+    const { id, subject } = prompt;
+    if (subject.kind !== 'question') return prompt;
+    if (!this.known.states.has(id)) this.assumed.states.push(id);
+    return { ...prompt, subject: { ...subject, state: this.known.states.get(id) } };
   }
 
   isOneToOne(bot: Bot, roomId: string): boolean {
-    return this.answer(bot, `members ${roomId}`, (client) => client.memberCount(roomId)) === 2;
+    return this.answer(bot, `members ${roomId}`, '', (client) => client.memberCount(roomId)) === 2;
   }
 
-  /** Someone whose level cannot be found out has none. */
-  power(bot: Bot, roomId: string, userId: string): number {
-    const authority = this.answer(bot, `authority ${roomId}`, (client) => client.authority(roomId));
-    return authority ? powerOf(authority, roomId, userId) : -Infinity;
+  /** Undefined if the homeserver does not say. */
+  power(bot: Bot, roomId: string, userId: string): number | undefined {
+    const authority = this.answer(bot, `authority ${roomId}`, '', (client) => client.authority(roomId));
+    return authority && powerOf(authority, roomId, userId);
   }
 
   /** For a dry run, in place of what the homeserver would say. */
   suppose(roomId: string, authority: Authority): void {
-    this.known.answers.set(`authority ${roomId}`, authority);
+    this.known.answers.set(`authority ${roomId} `, authority);
   }
 
   displayName(bot: Bot, roomId: string, userId: string): string | undefined {
-    const ask = async (client: BotClient): Promise<string | undefined> =>
-      asString((await client.stateContent(roomId, 'm.room.member', userId)).displayname);
-    return this.answer(bot, `name ${roomId} ${userId}`, ask);
+    return this.answer(bot, `name ${roomId}`, userId, (client) => client.displayName(roomId, userId));
   }
 
   event(bot: Bot, roomId: string, eventId: string): RoomEvent | undefined {
-    return this.answer(bot, `event ${roomId} ${eventId}`, async (client, devices) => {
+    return this.answer(bot, `event ${roomId}`, eventId, async (client, devices) => {
       const event = await client.event(roomId, eventId);
       if (event?.type !== 'm.room.encrypted' || !bot.manifest.encryption) return event;
       const opened = await devices.decrypt(originIn(bot, roomId), event);
@@ -113,10 +161,15 @@ export class Facts {
 
   private answer<T>(
     { userId }: Bot,
-    key: string,
+    topic: string,
+    subject: string,
     ask: (client: BotClient, devices: Devices) => Promise<T>,
   ): T | undefined {
-    if (!this.known.answers.has(key)) this.questions.set(key, { userId, ask });
+    const key = `${topic} ${subject}`;
+    if (!this.known.answers.has(key)) {
+      if (!this.mayAsk) throw new Postponed();
+      this.questions.set(key, { userId, topic, ask });
+    }
     return this.known.answers.get(key) as T | undefined;
   }
 }

@@ -1,21 +1,48 @@
 import { planNotice } from '../actions/plan.ts';
 import { ignores, originIn, type Bot } from '../bots/bot.ts';
 import { isExpired, newInvocation } from '../bots/invoke.ts';
-import type { Opened } from '../encryption/devices.ts';
-import { HomeserverError } from '../matrix/transport.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
+import type { Devices, Opened } from '../encryption/devices.ts';
+import type { Homeserver } from '../matrix/homeserver.ts';
 import { countInPeriod, isEmpty, mergeChanges, type Changes, type Outcome } from '../model/changes.ts';
 import type { RoomEvent } from '../model/event.ts';
-import { laneOf, newJob, type DecryptTask, type Job } from '../model/jobs.ts';
-import { readHead, type History } from '../store/lanes.ts';
+import { diagnose, HomeserverError, type History } from '../model/failure.ts';
+import { isJobOf, laneOf, newJob, type DecryptTask, type InboxTask, type Job } from '../model/jobs.ts';
+import { readHead } from '../store/lanes.ts';
 import { backoffMs } from '../support/backoff.ts';
+import { timeOf } from '../support/ids.ts';
 import { LIMITS } from '../support/limits.ts';
 import { Refusal } from '../support/refusal.ts';
 import { sha256 } from '../support/secrets.ts';
 import { decide, type DecideParts } from './decide.ts';
 import type { Facts } from './facts.ts';
+import type { Lookups } from './lookups.ts';
+import { routeRoomChange } from './membership.ts';
 import { routeEvent, triggerOf } from './route.ts';
 
-// Encrypted events wait in one lane for each room. One whose key is missing moves aside, to a lane for its session.
+// Events that cannot be routed at once wait in one lane for each room: those that are encrypted, need a lookup or
+// take long, and all that follow them. One whose key is missing moves aside, to a lane for its session.
+
+export interface InboxParts extends DecideParts {
+  readonly devices: Devices;
+  readonly homeserver: Homeserver;
+  readonly isFull: (lane: string) => boolean;
+  readonly lookups: Lookups;
+}
+
+/** Stores an event for its room's inbox, unless that has been done before. */
+export function toInbox(event: RoomEvent, catalogue: Catalogue, facts: Facts): Changes {
+  const name = `${event.event_id} stored`;
+  if (facts.isTaken(name)) return {};
+  const task: InboxTask =
+    event.type === 'm.room.encrypted'
+      ? { kind: 'decrypt', event: { ...event, unsigned: undefined } }
+      : { kind: 'route', event };
+  // Answers that are on their way must learn of this at once.
+  const { encryption } =
+    event.type === 'm.room.encryption' ? routeRoomChange(catalogue, event) : ({} as Changes);
+  return { once: [name], jobs: [newJob({ botId: '', userId: '', roomId: event.room_id }, task)], encryption };
+}
 
 type Try = { readonly bot: Bot } & Opened;
 
@@ -57,17 +84,18 @@ function giveUp(
   ]);
 }
 
-/** Decrypts stored events, and routes them as if they had just arrived in plain text. */
+/** Routes stored events as if they had just arrived, in plain text. */
 export class Inbox {
-  constructor(private readonly parts: DecideParts) {}
+  constructor(private readonly parts: InboxParts) {}
 
-  async run(job: Job<DecryptTask>, history: History): Promise<Outcome> {
-    try {
-      return await this.open(job, history);
-    } catch (error) {
-      if (!(error instanceof HomeserverError) || history.failingForMs > LIMITS.sendRetryMs) throw error;
-      return { changes: {}, retryMs: error.retryAfterMs ?? backoffMs(history.failures) };
-    }
+  async run(job: Job<InboxTask>, history: History): Promise<Outcome> {
+    if (isJobOf('decrypt', job)) return this.open(job, history);
+    const { catalogue, isFull } = this.parts;
+    const { event } = job.task;
+    const arrival = { sender: event.sender, arrivedAt: timeOf(job.id) };
+    return {
+      changes: await decide(this.parts, arrival, (facts) => routeEvent(event, { catalogue, facts, isFull })),
+    };
   }
 
   private async open(job: Job<DecryptTask>, history: History): Promise<Outcome> {
@@ -97,16 +125,16 @@ export class Inbox {
     const mayWait = !waiting || Date.now() - waiting.since < LIMITS.keyWaitMs;
     const late = tries.filter(({ kind }) => kind === 'waiting' && mayWait);
     if (waiting && late.length > 0 && late.length === tries.length)
-      return { changes: {}, retryMs: Math.min(backoffMs(history.failures), 3000) };
+      return { changes: {}, retry: { afterMs: Math.min(backoffMs(history.failures), 3000), isOutage: true } };
     const readers = tries.filter((one) => one.kind === 'read');
     const failures = tries.filter((one) => one.kind !== 'read').filter((one) => !late.includes(one));
     const round = waiting?.round ?? 0;
-    const changes = await decide(this.parts, (facts) =>
+    const changes = await decide(this.parts, { sender: event.sender, arrivedAt: timeOf(job.id) }, (facts) =>
       mergeChanges([this.route(facts, event, readers, round), giveUp(facts, event, failures)]),
     );
     const lateIds = late.map(({ bot }) => bot.id);
     const jobs = late.length > 0 ? [aside(lateIds, round + Math.min(readers.length, 1))] : [];
-    return { changes: mergeChanges([changes, { jobs }]), failed: failures.length > 0 };
+    return { changes: mergeChanges([changes, { jobs }]), error: failures[0]?.cause };
   }
 
   private async decrypt(bot: Bot, event: RoomEvent): Promise<Opened> {
@@ -114,9 +142,9 @@ export class Inbox {
       return await this.parts.devices.decrypt(originIn(bot, event.room_id), event);
     } catch (error) {
       // One bot's broken device must not keep the event from the others.
-      const isItsOwn = error instanceof Refusal || (error instanceof HomeserverError && !error.transient);
-      if (!isItsOwn) throw error;
-      return { kind: 'refused', cause: error.message };
+      const fault = await diagnose(error, this.parts.homeserver);
+      if (fault === 'away' || !(error instanceof Refusal || error instanceof HomeserverError)) throw error;
+      return { kind: fault === 'own' ? 'refused' : 'waiting', cause: error.message };
     }
   }
 
@@ -133,13 +161,14 @@ export class Inbox {
     if (fresh.length === 0)
       return record(first.bot, sealed, 'rejected', 'It is a copy of an earlier encrypted message.');
     const names = fresh.map((bot) => ciphertextName(sealed, bot));
-    const { catalogue } = this.parts;
+    const { catalogue, isFull } = this.parts;
     const all = catalogue.botsIn(sealed.room_id);
     const own = all.filter(({ id }) => fresh.some((bot) => bot.id === id));
     // The room's index is cached under the catalogue's own array.
     const changes = routeEvent(first.event, {
       catalogue,
       facts,
+      isFull,
       bots: own.length === all.length ? all : own,
       round,
     });

@@ -1,4 +1,3 @@
-import { HomeserverError } from '../matrix/transport.ts';
 import {
   Conflict,
   isEmpty,
@@ -10,25 +9,33 @@ import {
   type Counter,
 } from '../model/changes.ts';
 import { readEvent, type RoomEvent } from '../model/event.ts';
-import { Outage } from '../store/database.ts';
+import { faultOf } from '../model/failure.ts';
+import { Budget, Postponed } from '../support/budget.ts';
 import type { Metrics } from '../support/metrics.ts';
-import { decide, passOf, type DecideParts, type Pass } from './decide.ts';
-import { Knowledge, type Facts } from './facts.ts';
+import { confirm, passOf, type DecideParts, type Pass } from './decide.ts';
+import { Facts, Knowledge } from './facts.ts';
+import { toInbox } from './inbox.ts';
 import { routeEvent } from './route.ts';
 
 export interface IngestParts extends DecideParts {
   readonly commit: Commit;
+  readonly isFull: (lane: string) => boolean;
   readonly metrics: Metrics;
   readonly onFailure: () => void;
 }
 
-// Slow patterns must not keep the process from everything else for a whole transaction.
-const RUN_MS = 50;
+// Routing must not keep the process from everything else for a whole transaction.
+const RUN_MS = 30;
+// A room whose events take longer than this in one transaction has the rest of them routed in its inbox.
+const ROOM_MS = 100;
 const COUNTERS_IN_MEMORY = 50_000;
 // A wrong guess costs a whole group commit, and with a second replica at work there would be many.
 const WARY_MS = 30_000;
 
-/** Turns a transaction's events into committed work, usually with one statement. */
+/** How long each room's events have taken so far. Infinity sends all of them to its inbox. */
+type RoomTimes = Map<string, number>;
+
+/** Turns a transaction's events into committed work, usually with one statement. It never waits for the homeserver. */
 export class Ingest {
   /** As this replica last wrote them. */
   private readonly counters = new Map<string, Counter>();
@@ -44,38 +51,63 @@ export class Ingest {
     const { metrics, onFailure } = this.parts;
     metrics.events.inc(raw.length);
     try {
-      await metrics.timed('transaction', this.settle(events));
+      await metrics.timed('transaction', this.settle(events, new Map()));
     } catch (error) {
       onFailure();
       throw error;
     }
   }
 
-  private async settle(events: readonly RoomEvent[]): Promise<void> {
+  private async settle(events: readonly RoomEvent[], times: RoomTimes): Promise<void> {
     let rest = events;
     try {
-      while (rest.length > 0) rest = rest.slice(await retryOnConflict(() => this.commitRun(rest)));
+      while (rest.length > 0) rest = rest.slice(await retryOnConflict(() => this.commitRun(rest, times)));
     } catch (error) {
-      if (error instanceof Outage || error instanceof Conflict || error instanceof HomeserverError)
-        throw error;
-      if (rest.length > 1) {
-        for (const event of rest) await this.settle([event]);
-      } else {
+      if (error instanceof Conflict || faultOf(error) === 'away') throw error;
+      const [event] = rest as [RoomEvent];
+      if (rest.length > 1) for (const one of rest) await this.settle([one], times);
+      // In the inbox it is tried again, or set aside with its cause.
+      else if (times.get(event.room_id) !== Infinity)
+        await this.settle(rest, new Map([[event.room_id, Infinity]]));
+      else
         this.parts.log.error(
-          { room: rest[0]?.room_id, event: rest[0]?.event_id, err: error },
-          'skipped an event',
+          { room: event.room_id, event: event.event_id, err: error },
+          'cannot even store an event, and skipped it',
         );
-      }
+    }
+  }
+
+  /** Routes an event now if that takes no lookup and little time, and if none of its room is waiting before it. */
+  private admit(event: RoomEvent, facts: Facts, times: RoomTimes): Changes {
+    const { catalogue, isFull } = this.parts;
+    const { room_id: roomId, state_key: stateKey } = event;
+    if (stateKey === undefined && catalogue.findByUserId(event.sender)) return {};
+    if (event.type === 'm.room.encrypted') {
+      // A redacted event has no ciphertext left.
+      const isReadable = stateKey === undefined && typeof event.content.ciphertext === 'string';
+      const mayBeRead =
+        catalogue.botsIn(roomId).some(({ manifest }) => manifest.encryption) || facts.hasInbox(roomId);
+      return isReadable && mayBeRead ? toInbox(event, catalogue, facts) : {};
+    }
+    const spentMs = times.get(roomId) ?? 0;
+    if (spentMs > ROOM_MS || facts.hasInbox(roomId)) return toInbox(event, catalogue, facts);
+    const started = performance.now();
+    try {
+      return new Budget(event.sender).slice(() => routeEvent(event, { catalogue, facts, isFull }));
+    } catch (error) {
+      if (!(error instanceof Postponed)) throw error;
+      return toInbox(event, catalogue, facts);
+    } finally {
+      times.set(roomId, spentMs + performance.now() - started);
     }
   }
 
   /** The effects of the events up to the first that changes how later ones are routed, one entry for each. */
-  private routeRun(events: readonly RoomEvent[], facts: Facts): Changes[] {
-    const surroundings = { catalogue: this.parts.catalogue, facts };
+  private routeRun(events: readonly RoomEvent[], facts: Facts, times: RoomTimes): Changes[] {
     const deadline = performance.now() + RUN_MS;
     const effects: Changes[] = [];
     for (const event of events) {
-      const changes = routeEvent(event, surroundings);
+      const changes = this.admit(event, facts, times);
       facts.apply(changes);
       effects.push(changes);
       const { memberships, prompts, closedPrompts } = changes;
@@ -87,22 +119,22 @@ export class Ingest {
 
   /** What the commit can check by itself, in place of a read before it. Undefined unless it is likely to hold. */
   private assumptionsOf({ generation, facts, result }: Pass<Changes[]>): Assumptions | undefined {
-    const { assumed, questions, faults } = facts;
+    const { assumed, faults } = facts;
     const counters = assumed.counters.flatMap((name) => this.counters.get(name) ?? []);
-    const isUnsure =
-      assumed.prompts.length + questions.size + faults.length > 0 ||
-      counters.length < assumed.counters.length;
+    const isUnsure = assumed.prompts.length + faults.length > 0 || counters.length < assumed.counters.length;
     if (isUnsure || Date.now() < this.readsUntil || result.every(isEmpty)) return undefined;
-    return { generation, untaken: assumed.once, counters };
+    return { generation, untaken: assumed.once, counters, emptyLanes: assumed.lanes };
   }
 
   /** Returns how many of the events it has dealt with. */
-  private async commitRun(events: readonly RoomEvent[]): Promise<number> {
+  private async commitRun(events: readonly RoomEvent[], times: RoomTimes): Promise<number> {
     const { commit, log } = this.parts;
-    const route = (facts: Facts): Changes[] => this.routeRun(events, facts);
-    const first = passOf(this.parts, route, new Knowledge(this.counters));
+    const known = new Knowledge(this.counters);
+    const nextPass = (): Pass<Changes[]> =>
+      passOf(this.parts, (facts) => this.routeRun(events, facts, times), new Facts(known, false));
+    const first = nextPass();
     const assumptions = this.assumptionsOf(first);
-    const effects = assumptions ? first.result : await decide(this.parts, route, first);
+    const { result: effects } = assumptions ? first : await confirm(this.parts, first, nextPass);
     const changes = mergeChanges(effects);
     if (isEmpty(changes)) return effects.length;
     try {

@@ -6,6 +6,7 @@ import { parseText } from '../commands/parse.ts';
 import { readInput } from '../commands/pills.ts';
 import { hasAt, nextToken, readWord, type Input, type Pill } from '../commands/tokenizer.ts';
 import { mentionsIn } from '../model/event.ts';
+import { Budget } from '../support/budget.ts';
 import { highest, some, type Some } from '../support/collections.ts';
 import { asString, type JsonObject } from '../support/json.ts';
 import { RoomIndex, type Audience } from './room-index.ts';
@@ -91,7 +92,9 @@ class Reader {
     const bots = this.hearing(mentioned);
     const claims = bots.flatMap((bot) => {
       const command = commandOfBlock(bot.commands, block);
-      return command ? { bot, block, result: bindNamed(command, block.arguments) } : [];
+      return command
+        ? { bot, block, result: Budget.forBot(bot.id, () => bindNamed(command, block.arguments)) }
+        : [];
     });
     const name = asString(block.syntax) ?? asString(block.command) ?? '';
     return claims.length > 0 ? this.command(claims) : this.talk('unknown', bots, name.split(' ', MOST_WORDS));
@@ -133,7 +136,9 @@ class Reader {
   /** The parses of the bots that know most of the leading words. */
   private claims(input: Input, { bots, start }: Audience): Claim[] {
     const claims = this.hearing(bots).flatMap((bot) => {
-      const result = parseText(bot.commands, bot.userId, input, this.pastSigil(input, start, bot));
+      const result = Budget.forBot(bot.id, () =>
+        parseText(bot.commands, bot.userId, input, this.pastSigil(input, start, bot)),
+      );
       return result.kind === 'not-a-command' ? [] : { bot, result };
     });
     return highest(claims, ({ result }) =>

@@ -4,12 +4,12 @@ import { isExpired } from '../bots/invoke.ts';
 import { isEmpty, mergeChanges, type Changes } from '../model/changes.ts';
 import { reactionIn, relationsOf, withoutReplyFallback, type RoomEvent } from '../model/event.ts';
 import type { Trigger } from '../model/invocation.ts';
-import { newJob } from '../model/jobs.ts';
 import { asObject } from '../support/json.ts';
 import { routeAnswer } from './answers.ts';
 import { routeCommand } from './commands.ts';
 import type { Facts } from './facts.ts';
 import { routeRoomChange } from './membership.ts';
+import { withinQueueLimit } from './overflow.ts';
 import { readCommand } from './reading.ts';
 import { sentAt, type Routed, type Scene } from './scene.ts';
 import { routeWatchers } from './watchers.ts';
@@ -17,6 +17,7 @@ import { routeWatchers } from './watchers.ts';
 export interface Surroundings {
   readonly catalogue: Catalogue;
   readonly facts: Facts;
+  readonly isFull: (lane: string) => boolean;
   /** In place of the room's own, for a dry run or for those that could decrypt the event. */
   readonly bots?: readonly Bot[];
   /** How often the event has been routed before, to bots that got its key sooner. */
@@ -62,24 +63,11 @@ function routeMessage(scene: Scene): Routed {
   return { changes: isEmpty(watched) ? changes : mergeChanges([changes, watched]), ran };
 }
 
-/** Nothing can be told of an encrypted event yet, so each is stored, for the inbox. */
-function storeEncrypted(event: RoomEvent, bots: readonly Bot[], facts: Facts): Changes {
-  const name = `${event.event_id} stored`;
-  // A redacted event has no ciphertext left.
-  const isReadable = event.state_key === undefined && typeof event.content.ciphertext === 'string';
-  if (!isReadable || !bots.some(({ manifest }) => manifest.encryption) || facts.isTaken(name)) return {};
-  const origin = { botId: '', userId: '', roomId: event.room_id };
-  return {
-    once: [name],
-    jobs: [newJob(origin, { kind: 'decrypt', event: { ...event, unsigned: undefined } })],
-  };
-}
-
-/** Everything that one event calls for. It is nothing if the event has been handled before. */
+/** Everything that one plain event calls for. It is nothing if the event has been handled before. */
 export function routeEvent(event: RoomEvent, surroundings: Surroundings): Changes {
-  const { catalogue, facts, bots = catalogue.botsIn(event.room_id), explain, round } = surroundings;
-  const isHeard = bots.length > 0 && !catalogue.findByUserId(event.sender);
-  if (event.type === 'm.room.encrypted') return isHeard ? storeEncrypted(event, bots, facts) : {};
+  const { catalogue, facts, bots = catalogue.botsIn(event.room_id), explain, round, isFull } = surroundings;
+  const isHeard =
+    bots.length > 0 && event.type !== 'm.room.encrypted' && !catalogue.findByUserId(event.sender);
   const content = withoutReplyFallback(event.content);
   const said = isHeard
     ? routeMessage({ event, content, trigger: triggerOf(event), bots, facts, explain })
@@ -91,5 +79,9 @@ export function routeEvent(event: RoomEvent, surroundings: Surroundings): Change
   const id = round ? `${event.event_id} ${round}` : event.event_id;
   const names = [id, `${id} seen`] as const;
   if (names.map((name) => facts.isTaken(name)).includes(true)) return {};
-  return mergeChanges([roomChange, said.changes, { once: [names[said.ran ? 0 : 1]] }]);
+  return mergeChanges([
+    roomChange,
+    withinQueueLimit(said.changes, isFull, facts),
+    { once: [names[said.ran ? 0 : 1]] },
+  ]);
 }

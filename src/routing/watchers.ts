@@ -1,13 +1,15 @@
-import { ignores, originIn, type Bot } from '../bots/bot.ts';
-import { invoke, isExpired, newInvocation } from '../bots/invoke.ts';
+import { ignores, type Bot } from '../bots/bot.ts';
+import { invoke, isExpired, newInvocation, record } from '../bots/invoke.ts';
 import { blockIn } from '../commands/block.ts';
 import { mergeChanges, type Changes, type Counter } from '../model/changes.ts';
 import { relationsOf, type RoomEvent } from '../model/event.ts';
+import type { Invocation, InvocationStatus } from '../model/invocation.ts';
 import { newJob } from '../model/jobs.ts';
 import { PatternFailed } from '../patterns/pattern.ts';
 import type { Rules } from '../rules/compile.ts';
 import { hear } from '../rules/listeners.ts';
 import { tryRules, type Trial } from '../rules/respond.ts';
+import { Budget } from '../support/budget.ts';
 import { RoomIndex } from './room-index.ts';
 import { sentAt, type Scene } from './scene.ts';
 
@@ -43,6 +45,17 @@ function describe(trial: Trial, allowance: Allowance | undefined): string {
   return `Rule ${trial.rule} ${trial.kind === 'failed' ? 'failed' : 'does not apply'}: ${trial.reason}.`;
 }
 
+function recordFault(
+  scene: Scene,
+  bot: Bot,
+  invocation: Invocation,
+  status: InvocationStatus,
+  error: string,
+): Changes {
+  scene.facts.noteFault(bot, scene.event, error);
+  return record(bot, invocation, { status, error }).changes;
+}
+
 function routeRules(scene: Scene, bot: Bot, rules: Rules, event: RoomEvent): Changes {
   const { body, msgtype } = event.content;
   const isText = event.type === 'm.room.message' && (msgtype === 'm.text' || msgtype === 'm.emote');
@@ -53,18 +66,27 @@ function routeRules(scene: Scene, bot: Bot, rules: Rules, event: RoomEvent): Cha
   let allowance: Allowance | undefined;
   const mayRespond = (): boolean => !(allowance ??= spend(scene, bot, rules.antispam)).refusal;
   const trials = tryRules(rules, { event, body, mayRespond }, scene.explain !== undefined);
-  for (const trial of trials) {
-    scene.explain?.(describe(trial, allowance));
-    if (trial.kind === 'failed') scene.facts.noteFault(bot, event, describe(trial, allowance));
-  }
-  const origin = { ...originIn(bot, event.room_id), trigger: scene.trigger };
-  const jobs = trials.flatMap((trial) =>
-    trial.kind === 'response'
-      ? newJob(origin, { kind: 'event', type: trial.type, content: trial.content })
-      : [],
-  );
-  // A rule that failed must not use up the allowance of the others.
-  return jobs.length > 0 || allowance?.refusal ? { jobs, counters: allowance?.counters } : {};
+  for (const trial of trials) scene.explain?.(describe(trial, allowance));
+  const invocationOf = (rule: string): Invocation =>
+    newInvocation(bot, event.room_id, scene.trigger, 'rule.matched', { rule });
+  const responses = trials.flatMap((trial) => {
+    if (trial.kind !== 'response') return [];
+    const { changes, origin } = record(bot, invocationOf(trial.rule));
+    return {
+      ...changes,
+      jobs: [newJob(origin, { kind: 'event', type: trial.type, content: trial.content })],
+    };
+  });
+  // When a bot's time runs out, all its further rules fail with it. The first says enough.
+  const failure = trials.find(({ kind }) => kind === 'failed');
+  return mergeChanges([
+    failure
+      ? recordFault(scene, bot, invocationOf(failure.rule), 'failed', describe(failure, allowance))
+      : {},
+    ...responses,
+    // A rule that failed must not use up the allowance of the others.
+    responses.length > 0 || allowance?.refusal ? { counters: allowance?.counters } : {},
+  ]);
 }
 
 function routeListeners(scene: Scene, bot: Bot, event: RoomEvent): Changes[] {
@@ -83,8 +105,10 @@ function routeListeners(scene: Scene, bot: Bot, event: RoomEvent): Changes[] {
       if (!(error instanceof PatternFailed)) throw error;
       const fault = `Listener ${listener.name} failed: its pattern ${error.message}.`;
       scene.explain?.(fault);
-      scene.facts.noteFault(bot, event, fault);
-      return [];
+      const invocation = newInvocation(bot, event.room_id, scene.trigger, 'listener.matched', {
+        listener: listener.name,
+      });
+      return recordFault(scene, bot, invocation, 'rejected', fault);
     }
   });
 }
@@ -101,9 +125,11 @@ export function routeWatchers(scene: Scene): Changes {
   return mergeChanges(
     watchers
       .filter((bot) => !ignores(bot, event.sender))
-      .flatMap((bot) => [
-        bot.rules ? routeRules(scene, bot, bot.rules, event) : {},
-        ...routeListeners(scene, bot, event),
-      ]),
+      .flatMap((bot) =>
+        Budget.forBot(bot.id, () => [
+          bot.rules ? routeRules(scene, bot, bot.rules, event) : {},
+          ...routeListeners(scene, bot, event),
+        ]),
+      ),
   );
 }

@@ -15,9 +15,21 @@ export interface Rendering {
 
 const ESCAPED: Readonly<Record<string, string>> = { amp: '&', lt: '<', gt: '>', quot: '"', '#39': "'" };
 
-// While a template writes JSON, two noncharacters stand in for those with which a person could end a string.
-export const shield = (text: string): string => text.replaceAll('"', '\ufdd0').replaceAll('\\', '\ufdd1');
-export const unshield = (text: string): string => text.replaceAll('\ufdd0', '"').replaceAll('\ufdd1', '\\');
+// While a template writes JSON, two noncharacters stand in for those with which a person could end a string. A
+// person may type these too, so a third one escapes them.
+const SHIELDS = new Map([
+  ['"', '\ufdd0'],
+  ['\\', '\ufdd1'],
+  ['\ufdd0', '\ufdd2\ufdd3'],
+  ['\ufdd1', '\ufdd2\ufdd4'],
+  ['\ufdd2', '\ufdd2\ufdd5'],
+]);
+const SHIELDED = new Map([...SHIELDS].map(([character, standIn]) => [standIn, character]));
+
+export const shield = (text: string): string =>
+  text.replace(/["\\\ufdd0-\ufdd2]/g, (character) => SHIELDS.get(character) ?? character);
+export const unshield = (text: string): string =>
+  text.replace(/[\ufdd0\ufdd1]|\ufdd2[\ufdd3-\ufdd5]/g, (standIn) => SHIELDED.get(standIn) ?? standIn);
 
 /** The engine's values as JSON data: it has maps for dicts, and undefined for None. */
 function plain(value: unknown): unknown {

@@ -52,24 +52,10 @@ function attempt(rule: Rule, message: Message): Trial {
   }
 }
 
-// Each pattern and template has a limit of its own, but a thousand of them together would still stall the gateway.
-const MESSAGE_MS = 1000;
-
 /** Tries the rules in order, up to the first match that does not continue. `thorough` also tries those that cannot match. */
 export function tryRules(rules: Rules, message: Message, thorough: boolean): Trial[] {
   const trials: Trial[] = [];
-  const deadline = performance.now() + MESSAGE_MS;
   for (const rule of thorough ? rules.all : rules.prefilter.candidates(message.body)) {
-    if (performance.now() > deadline) {
-      return [
-        ...trials,
-        {
-          rule: rule.name,
-          kind: 'failed',
-          reason: `the rules before it took the whole ${MESSAGE_MS} ms for one message`,
-        },
-      ];
-    }
     const trial = attempt(rule, message);
     trials.push(trial);
     if (trial.kind === 'held-back' || (trial.kind === 'response' && !rule.continues)) break;

@@ -1,5 +1,7 @@
 import { CONTENT_BYTES, safeContent } from '../actions/content.ts';
 import { relationsOf, type RoomEvent } from '../model/event.ts';
+import { Budget, Postponed } from '../support/budget.ts';
+import { newId } from '../support/ids.ts';
 import {
   asObject,
   isObject,
@@ -11,7 +13,7 @@ import {
 } from '../support/json.ts';
 import { describeBytes, LIMITS } from '../support/limits.ts';
 import { escapeHtml } from '../support/text.ts';
-import { OutOfTime, TimeLimit } from '../support/time-limit.ts';
+import { TimeLimit } from '../support/time-limit.ts';
 import { describeFailure, jinja, shield, unshield, type Rendering } from './jinja.ts';
 import { isOnePlaceholder, OMIT, Placeholders, withoutOmitted } from './placeholders.ts';
 
@@ -67,7 +69,8 @@ function withHtmlOf(plain: unknown, escaped: unknown): unknown {
 
 /** A template, with one rule's variables. */
 export class Template {
-  private readonly limit = new TimeLimit(LIMITS.templateMs);
+  private readonly name = newId('template');
+  private readonly limit = new TimeLimit(LIMITS.stretchMs);
   private readonly usesJinja: boolean;
 
   constructor(
@@ -82,12 +85,22 @@ export class Template {
   /** Throws TemplateFailed. */
   render(event: RoomEvent, captures: Captures): JsonObject {
     try {
-      if (!this.usesJinja) return this.finish(event, captures);
-      jinja.prepare();
-      return this.limit.run(() => this.finish(event, captures));
+      return Budget.spend(this.name, event.event_id, () => this.run(event, captures));
     } catch (error) {
-      if (error instanceof OutOfTime || asObject(error).name !== 'Error') jinja.discard();
-      throw new TemplateFailed(describeFailure(error));
+      throw error instanceof Postponed ? error : new TemplateFailed(describeFailure(error));
+    }
+  }
+
+  private run(event: RoomEvent, captures: Captures): JsonObject {
+    if (!this.usesJinja) return this.finish(event, captures);
+    jinja.prepare();
+    let hasStarted = false;
+    try {
+      return this.limit.run(() => ((hasStarted = true), this.finish(event, captures)));
+    } catch (error) {
+      // Only the engine's own complaints are plain errors. After any other it may have been stopped halfway.
+      if (hasStarted && (error as Error).constructor.name !== 'Error') jinja.discard();
+      throw error;
     }
   }
 

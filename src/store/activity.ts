@@ -1,26 +1,38 @@
 import { sql } from 'kysely';
 import type { Database } from './database.ts';
+import { SHOWN_STATUS } from './invocations.ts';
 
-export interface LatestTry {
+export interface LatestWork {
   readonly at: string;
   readonly error: string | null;
 }
 
-/** Each bot's latest try at its backend: that of its last finished call, or of one that is being retried. */
-export async function readLatestTries(
+// Behind a long run of waiting or rejected invocations, the last finished one says little of the present.
+const RECENT = 500;
+
+/**
+ * How each bot's latest work went: a call or send that is being retried, or else the later of its last finished
+ * invocation and its last job that was set aside in a room. The range on `bot_id` is as in `listInvocations`.
+ */
+export async function readLatestWork(
   db: Database,
   botIds: readonly string[],
-): Promise<Map<string, LatestTry>> {
+): Promise<Map<string, LatestWork>> {
   const { rows } = await sql<{ id: string; at: Date; error: string | null }>`
-    select bot.id, latest.* from unnest(${botIds}::text[]) as bot (id), lateral (
-      select created_at as at, detail ->> 'error' as error from invocation_steps
-      where kind = 'try' and invocation_id = any (array(
-        (select id from invocations where bot_id = bot.id collate "C" and status in ('succeeded', 'accepted', 'failed')
-           and type <> 'event.encrypted'         order by id desc limit 1)
-        union all
-        (select job ->> 'invocationId' from lanes join jobs on lane = lanes.id and position = head
-         where lanes.id between 'calls ' || bot.id || ' ' and 'calls ' || bot.id || '!' and failures > 0 limit 1)))
-      order by number desc limit 1) latest`.execute(db.builder);
+    select bots.id, latest.* from bots, lateral (
+      (select updated_at as at, case when ${SHOWN_STATUS} = 'failed' then coalesce(error, undelivered) end as error
+       from (select * from invocations where bot_id >= bots.id and bot_id <= bots.id
+             order by bot_id desc, id desc limit ${RECENT}) recent
+       where status in ('succeeded', 'accepted', 'failed') and type <> 'event.encrypted'
+         and created_at >= bots.created_at limit 1)
+      union all
+      (select created_at, error from set_aside_jobs where bot_id = bots.id and room_id <> ''
+       order by created_at desc limit 1)
+      union all
+      (select now(), error from lanes, unnest(array['calls ', 'outbox ']) queue
+       where lanes.id >= queue || bots.id || ' ' and lanes.id < queue || bots.id || '!' and error is not null limit 1)
+      order by at desc, error limit 1) latest
+    where bots.id = any (${botIds})`.execute(db.builder);
   return new Map(rows.map(({ id, at, error }) => [id, { at: at.toISOString(), error }]));
 }
 
@@ -40,7 +52,7 @@ export async function readTraffic(
   const first = (Math.floor(Date.now() / 1000 / bucketS) - count + 1) * bucketS;
   const { rows } = await sql<{ place: number; total: number; failed: number }>`
     select floor((extract(epoch from created_at) - ${first}) / ${bucketS})::int as place, count(*) as total,
-      count(*) filter (where status in ('failed', 'expired')) as failed
+      count(*) filter (where ${SHOWN_STATUS} in ('failed', 'expired')) as failed
     from invocations
     where created_at >= to_timestamp(${first}) and ${botId === undefined ? sql`true` : sql`bot_id = ${botId}`}
     group by 1`.execute(db.builder);

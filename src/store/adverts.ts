@@ -6,18 +6,21 @@ import { prepared } from './statement.ts';
 export function writeAdverts({ adverts = [] }: Changes): Fragment[] {
   if (adverts.length === 0) return [];
   const writes = prepared`saved_adverts as (
-    insert into adverts (bot_id, room_id, digest, problem)
-    select * from ${records(adverts, prepared`"botId" text, "roomId" text, digest text, problem text`)}
-    on conflict (bot_id, room_id) do update set digest = excluded.digest, problem = excluded.problem)`;
+    insert into adverts (bot_id, room_id, digest, problem, published)
+    select * from ${records(adverts, prepared`"botId" text, "roomId" text, digest text, problem text, published json`)}
+    on conflict (bot_id, room_id) do update set
+      digest = excluded.digest, problem = excluded.problem, published = excluded.published)`;
   return [{ writes }];
 }
+
+type StoredAdvert = Pick<Advert, 'digest' | 'published'>;
 
 export async function findAdvert(
   db: Database,
   botId: string,
   roomId: string,
-): Promise<Pick<Advert, 'digest'> | undefined> {
-  const [advert] = await db.run(prepared<Pick<Advert, 'digest'>>`
-    select digest from adverts where bot_id = ${botId} and room_id = ${roomId}`);
+): Promise<StoredAdvert | undefined> {
+  const [advert] = await db.run(prepared<StoredAdvert>`
+    select digest, published from adverts where bot_id = ${botId} and room_id = ${roomId}`);
   return advert;
 }

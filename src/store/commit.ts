@@ -1,10 +1,11 @@
-import pg from 'pg';
 import { Conflict, type Changes } from '../model/changes.ts';
+import { DatabaseError } from '../model/failure.ts';
 import { writeAdverts } from './adverts.ts';
 import { writeCatalogue } from './catalogue.ts';
 import type { Database } from './database.ts';
 import { checkAssumptions, writeCounters, writeOnce } from './facts.ts';
 import { writeInvocations } from './invocations.ts';
+import { writeSetAside } from './jobs.ts';
 import { writeKeys } from './keys.ts';
 import { writeLanes, type LaneState, type Lease } from './lanes.ts';
 import { writePrompts } from './prompts.ts';
@@ -36,6 +37,7 @@ export async function commitChanges(db: Database, changes: Changes, lease: Lease
     ...writeCounters(changes),
     ...writeAdverts(changes),
     ...writePrompts(changes),
+    ...writeSetAside(changes),
     writeLanes(changes, lease),
   ];
   const writes = fragments
@@ -47,16 +49,17 @@ export async function commitChanges(db: Database, changes: Changes, lease: Lease
   const statement = prepared<Receipt>`
     with ${writes}
     select require_premise(${premises}),
-      (select coalesce(json_agg(l), '[]') from (select id, head, tail, owner from next_lanes) l) as lanes,
+      (select coalesce(json_agg(l), '[]') from (select id, head, tail, owner, lost_now as "lostMs" from next_lanes) l) as lanes,
       (select generation from ${catalogue.length > 0 ? prepared`next_generation` : prepared`gateway`}) as generation`;
 
   for (let tries = 1; ; tries++) {
     try {
       return await db.one(statement);
     } catch (error) {
-      if (!(error instanceof pg.DatabaseError)) throw error;
+      if (!(error instanceof DatabaseError)) throw error;
       // Two replicas created the same lane or locked rows crosswise. The loser only has to repeat itself.
-      const raced = error.code === DEADLOCK || error.table === 'lanes' || error.table === 'jobs';
+      const isLane = error.table === 'lanes' || error.table === 'jobs';
+      const raced = error.code === DEADLOCK || (error.code === UNIQUE_VIOLATION && isLane);
       if (raced && tries < RACE_TRIES) continue;
       throw raced || error.code === PREMISE_FAILED || error.code === UNIQUE_VIOLATION
         ? new Conflict()

@@ -1,10 +1,11 @@
 import { Kysely, PostgresDialect, type Generated } from 'kysely';
-import pg from 'pg';
 import type { ConfigCause, Membership } from '../model/changes.ts';
 import type { InvocationStatus, Step, Trigger, InvocationType } from '../model/invocation.ts';
+import type { Job, Task } from '../model/jobs.ts';
 import type { JsonObject } from '../support/json.ts';
 import type { Logger } from '../support/log.ts';
-import { explain } from '../support/refusal.ts';
+import { Repeater } from '../support/repeater.ts';
+import { Pool } from './pool.ts';
 import type { Statement } from './statement.ts';
 
 /** The tables and columns that are reached through the query builder. */
@@ -16,6 +17,7 @@ export interface Tables {
     room_id: string;
     status: Membership['status'];
     encrypted: boolean | null;
+    problem: string | null;
     updated_at: Date;
   };
   config_history: {
@@ -36,8 +38,22 @@ export interface Tables {
     data: JsonObject;
     status: InvocationStatus;
     error: string | null;
+    warning: string | null;
+    undelivered: string | null;
     created_at: Date;
     updated_at: Date;
+  };
+  set_aside_jobs: {
+    id: string;
+    bot_id: string;
+    room_id: string;
+    invocation_id: string | null;
+    lane: string;
+    kind: Task['kind'];
+    job: Job;
+    bytes: number;
+    error: string;
+    created_at: Date;
   };
   invocation_steps: {
     invocation_id: string;
@@ -54,47 +70,38 @@ export interface Tables {
 const QUEUE_SESSION =
   'set enable_seqscan = off; set enable_bitmapscan = off; set jit = off; set plan_cache_mode = force_generic_plan';
 
-/** The database could not be reached, or is shutting down. The same statement may well succeed later. */
-export class Outage extends Error {}
+const QUERY_MS = 30_000;
+const HEARTBEAT_MS = 1000;
+const SILENCE_MS = 4000;
 
-function isOutage(error: unknown): boolean {
-  // Classes 08, 53, 57 and 58 are connection, resource, operator and system errors; 25006 is a standby.
-  return !(error instanceof pg.DatabaseError) || /^(08|5[378]|25006)/.test(error.code ?? '');
-}
-
+/** Every failure is thrown as a `DatabaseError`. */
 export class Database {
   /** For the admin API and other occasional queries. */
   readonly builder: Kysely<Tables>;
   /** Called whenever a connection is lost or refused. */
   onOutage: () => void = () => undefined;
-  private readonly queuePool: pg.Pool;
+  /**
+   * After a failover the old connections may stay open, and say nothing. A slow query looks the same, so one
+   * connection is kept for a question that is never slow. If it gets no answer, all are replaced.
+   */
+  readonly heartbeat: Repeater;
+  private isBeating = true;
+  private readonly pools: Readonly<Record<'queue' | 'builder' | 'heartbeat', Pool>>;
   private readonly texts = new Map<string, { name: string; text: string }>();
 
   constructor(url: string, log: Logger) {
-    const types = new pg.TypeOverrides();
-    types.setTypeParser(pg.types.builtins.INT8, Number);
-    const open = (config: pg.PoolConfig): pg.Pool =>
-      new pg.Pool({
-        connectionString: url,
-        connectionTimeoutMillis: 10_000,
-        keepAlive: true,
-        types,
-        ...config,
-      })
-        .on('error', (error) => {
-          log.warn({ err: error }, 'lost a database connection');
-          this.onOutage();
-        })
-        // A connection that breaks while in use reports to its query; unheard, it would also end the process.
-        .on('connect', (client) => client.on('error', () => undefined));
-
-    this.builder = new Kysely({ dialect: new PostgresDialect({ pool: open({ max: 4 }) }) });
-    this.queuePool = open({
-      max: 6,
-      query_timeout: 30_000,
-      // eslint-disable-next-line @typescript-eslint/no-misused-promises -- pg awaits this hook; its types lag behind.
-      onConnect: (client) => client.query(QUEUE_SESSION),
-    });
+    const onLost = (): void => this.onOutage();
+    this.pools = {
+      queue: new Pool(url, { size: 6, queryMs: QUERY_MS, session: QUEUE_SESSION, onLost }),
+      builder: new Pool(url, { size: 3, queryMs: QUERY_MS, onLost }),
+      heartbeat: new Pool(url, { size: 1, queryMs: SILENCE_MS, onLost }),
+    };
+    this.builder = new Kysely({ dialect: new PostgresDialect({ pool: this.pools.builder }) });
+    this.heartbeat = new Repeater(
+      HEARTBEAT_MS,
+      () => this.beat(),
+      (error) => log.warn({ err: error }, 'lost the database, and closed its connections'),
+    );
   }
 
   /** Runs a statement on a command's way. It is planned once per connection, as planning would cost more than the run. */
@@ -103,13 +110,7 @@ export class Database {
     const key = statement.collect(values);
     const known = this.texts.get(key) ?? { name: `s${this.texts.size}`, text: statement.text() };
     this.texts.set(key, known);
-    try {
-      return (await this.queuePool.query({ name: known.name, text: known.text, values })).rows as Row[];
-    } catch (error) {
-      if (!isOutage(error)) throw error;
-      this.onOutage();
-      throw new Outage(`The database is unavailable: ${explain(error)}`);
-    }
+    return this.pools.queue.query<Row>({ name: known.name, text: known.text, values });
   }
 
   /** As `run`, for a statement that always yields one row. */
@@ -117,7 +118,32 @@ export class Database {
     return (await this.run(statement))[0] as Row;
   }
 
+  /** Whether both the queue and the API get answers from a database that takes writes. */
+  async isReady(): Promise<boolean> {
+    const answers = [this.pools.queue, this.pools.builder].map((pool) =>
+      pool.isWritable().catch(() => false),
+    );
+    return (await Promise.all(answers)).every(Boolean);
+  }
+
   async close(): Promise<void> {
-    await Promise.all([this.builder.destroy(), this.queuePool.end()]);
+    await this.heartbeat.stop();
+    await Promise.all([this.builder.destroy(), ...Object.values(this.pools).map((pool) => pool.end())]);
+  }
+
+  private async beat(): Promise<void> {
+    const wasBeating = this.isBeating;
+    try {
+      if (!(await this.pools.heartbeat.isWritable())) throw new Error('It takes no writes.');
+      this.isBeating = true;
+    } catch (error) {
+      this.isBeating = false;
+      this.pools.heartbeat.reset();
+      // Connections that were made since are of no worse an origin than this one's next try.
+      if (!wasBeating) return;
+      for (const pool of Object.values(this.pools)) pool.reset();
+      this.onOutage();
+      throw error;
+    }
   }
 }

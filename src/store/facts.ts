@@ -1,15 +1,17 @@
 import type { Changes, Counter } from '../model/changes.ts';
-import type { Prompt } from '../model/prompt.ts';
+import type { OpenPrompt } from '../model/prompt.ts';
 import type { Database } from './database.ts';
 import { lastOfEach, records, textArray, type Fragment } from './fragments.ts';
-import { promptsIn } from './prompts.ts';
+import { promptsFor, promptStates, type PromptQuery } from './prompts.ts';
 import { prepared } from './statement.ts';
 
 export interface FactQuery {
   readonly once?: readonly string[];
   readonly counters?: readonly string[];
-  /** The rooms whose open prompts are wanted. */
-  readonly prompts?: readonly string[];
+  readonly lanes?: readonly string[];
+  readonly prompts?: readonly PromptQuery[];
+  /** The IDs of the prompts whose `state` is wanted. */
+  readonly states?: readonly string[];
 }
 
 /** Those of the rows asked for that exist, from one snapshot. */
@@ -17,18 +19,21 @@ export interface StoredFacts {
   readonly generation: number;
   readonly taken: readonly string[];
   readonly counters: readonly Counter[];
-  readonly prompts: readonly { readonly prompt: Prompt; readonly eventId: string | null }[];
+  readonly lanes: readonly string[];
+  readonly prompts: readonly OpenPrompt[];
+  readonly states: Readonly<Record<string, unknown>>;
 }
 
 export function readFacts(
   db: Database,
-  { once = [], counters = [], prompts = [] }: FactQuery,
+  { once = [], counters = [], lanes = [], prompts = [], states = [] }: FactQuery,
 ): Promise<StoredFacts> {
   return db.one(prepared<StoredFacts>`
     select generation, array(select name from once where name = any (${textArray(once)})) as taken,
       (select coalesce(json_agg(c), '[]') from (
         select name, count, since from counters where name = any (${textArray(counters)})) c) as counters,
-      ${promptsIn(prompts)} as prompts
+      array(select id from lanes where id = any (${textArray(lanes)})) as lanes,
+      ${promptsFor(prompts)} as prompts, ${promptStates(states)} as states
     from gateway`);
 }
 
@@ -39,6 +44,7 @@ export function checkAssumptions({ assumptions = [] }: Changes): Fragment[] {
   const premise = prepared`
     (select generation from gateway) <= ${Math.min(...assumptions.map(({ generation }) => generation))}
     and not exists (select from once where name = any (${textArray(assumptions.flatMap(({ untaken }) => untaken))}))
+    and not exists (select from lanes where id = any (${textArray(assumptions.flatMap(({ emptyLanes }) => emptyLanes))}))
     and not exists (
       select from ${records(counters, prepared`name text, count int, since bigint`)}
       where (select c.count = r.count and c.since = r.since from counters c where c.name = r.name) is not true)`;

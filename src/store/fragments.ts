@@ -23,3 +23,8 @@ export function lastOfEach<Row>(rows: readonly Row[], keyOf: (row: Row) => strin
 export function textArray(items: readonly string[]): Statement {
   return prepared`array(select json_array_elements_text(${toJson(items)}))`;
 }
+
+/** Whether a key's first two words are these, as a range that an index can serve. `!` comes right after the space. */
+export function startsWith(key: Statement, first: Statement, second: Statement): Statement {
+  return prepared`${key} >= ${first} || ' ' || ${second} || ' ' and ${key} < ${first} || ' ' || ${second} || '!'`;
+}

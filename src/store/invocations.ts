@@ -1,13 +1,32 @@
-import type { Selectable } from 'kysely';
+import { sql, type Selectable } from 'kysely';
 import type { Changes } from '../model/changes.ts';
 import type { Invocation, InvocationState, InvocationStatus } from '../model/invocation.ts';
+import { idStart } from '../support/ids.ts';
 import type { Database, Tables } from './database.ts';
 import { records, type Fragment } from './fragments.ts';
 import { prepared } from './statement.ts';
 
-export type StoredInvocation = Invocation & InvocationState & { readonly updatedAt: string };
+export interface StoredInvocation extends Invocation, InvocationState {
+  /** The backend did its part, and the invocation has failed only since a send has. */
+  readonly isUndelivered: boolean;
+  readonly updatedAt: string;
+}
 
-export function writeInvocations({ invocations = [], outcomes = [], steps = [] }: Changes): Fragment[] {
+/** An invocation's status as it is shown: one whose answer did not reach the room has failed. */
+export const SHOWN_STATUS = sql<InvocationStatus>`
+  case when undelivered is not null and status in ('succeeded', 'accepted') then 'failed' else status end`;
+
+/** One row for each invocation, as a statement can write a row only once. */
+function updatesIn({ outcomes = [], undelivered = [] }: Changes): { readonly id: string }[] {
+  const updates = new Map<string, { readonly id: string }>(outcomes.map((outcome) => [outcome.id, outcome]));
+  for (const { id, error } of undelivered)
+    updates.set(id, Object.assign({ id, undelivered: error, isResent: error === null }, updates.get(id)));
+  return [...updates.values()];
+}
+
+export function writeInvocations(changes: Changes): Fragment[] {
+  const { invocations = [], steps = [] } = changes;
+  const updates = updatesIn(changes);
   const fragments: Fragment[] = [];
   if (invocations.length > 0) {
     const columns = prepared`id text, type text, "botId" text, "roomId" text, trigger json, data json,
@@ -18,13 +37,17 @@ export function writeInvocations({ invocations = [], outcomes = [], steps = [] }
         select * from ${records(invocations, columns)})`,
     });
   }
-  if (outcomes.length > 0) {
-    // The list of IDs keeps the planner from joining against the whole table.
+  if (updates.length > 0) {
+    const columns = prepared`id text, status text, error text, warning text, undelivered text, "isResent" boolean`;
+    // The list of IDs keeps the planner from joining against the whole table. The first send to fail is the cause.
     fragments.push({
       writes: prepared`settled_invocations as (
-        update invocations set status = r.status, error = r.error, updated_at = now()
-        from ${records(outcomes, prepared`id text, status text, error text`)}
-        where invocations.id = r.id and invocations.id = any (${outcomes.map(({ id }) => id)}))`,
+        update invocations i set status = coalesce(r.status, i.status), updated_at = now(),
+          error = case when r.status is null then i.error else r.error end,
+          warning = case when r.status is null then i.warning else r.warning end,
+          undelivered = case when r."isResent" is not true then coalesce(i.undelivered, r.undelivered) end
+        from ${records(updates, columns)}
+        where i.id = r.id and i.id = any (${updates.map(({ id }) => id)}))`,
     });
   }
   if (steps.length > 0) {
@@ -37,7 +60,7 @@ export function writeInvocations({ invocations = [], outcomes = [], steps = [] }
   return fragments;
 }
 
-function fromRow(row: Selectable<Tables['invocations']>): StoredInvocation {
+function fromRow(row: Selectable<Tables['invocations']> & { shown: InvocationStatus }): StoredInvocation {
   return {
     id: row.id,
     type: row.type,
@@ -45,20 +68,25 @@ function fromRow(row: Selectable<Tables['invocations']>): StoredInvocation {
     roomId: row.room_id,
     trigger: row.trigger ?? undefined,
     data: row.data,
-    status: row.status,
-    error: row.error ?? undefined,
+    status: row.shown,
+    error: (row.shown === row.status ? row.error : row.undelivered) ?? undefined,
+    warning: row.warning ?? undefined,
+    isUndelivered: row.shown !== row.status,
     createdAt: row.created_at.toISOString(),
     updatedAt: row.updated_at.toISOString(),
   };
 }
 
 export async function findInvocation(db: Database, id: string): Promise<StoredInvocation | undefined> {
-  const row = await db.builder.selectFrom('invocations').selectAll().where('id', '=', id).executeTakeFirst();
+  const query = db.builder.selectFrom('invocations').selectAll().select(SHOWN_STATUS.as('shown'));
+  const row = await query.where('id', '=', id).executeTakeFirst();
   return row && fromRow(row);
 }
 
 export interface InvocationFilter {
   readonly bot?: string;
+  /** When the bot was created. What is older belongs to a deleted bot with its ID. */
+  readonly since?: string;
   readonly room?: string;
   readonly status?: InvocationStatus;
   readonly cursor?: string;
@@ -67,15 +95,17 @@ export interface InvocationFilter {
 /** Newest first. */
 export async function listInvocations(
   db: Database,
-  filter: InvocationFilter,
+  { bot, since, room, status, cursor }: InvocationFilter,
   limit: number,
 ): Promise<StoredInvocation[]> {
-  let query = db.builder.selectFrom('invocations').selectAll().orderBy('id', 'desc').limit(limit);
-  if (filter.bot) query = query.where('bot_id', '=', filter.bot);
-  if (filter.room) query = query.where('room_id', '=', filter.room);
-  if (filter.status) query = query.where('status', '=', filter.status);
-  if (filter.cursor) query = query.where('id', '<', filter.cursor);
-  return (await query.execute()).map(fromRow);
+  let query = db.builder.selectFrom('invocations').selectAll().select(SHOWN_STATUS.as('shown')).limit(limit);
+  // With `=`, Postgres may walk all invocations by ID in search of an idle bot's. A range makes it take the bot's index.
+  if (bot) query = query.where('bot_id', '>=', bot).where('bot_id', '<=', bot).orderBy('bot_id', 'desc');
+  if (since) query = query.where('id', '>=', idStart('inv', Date.parse(since) * 1000));
+  if (room) query = query.where('room_id', '=', room);
+  if (status) query = query.where(SHOWN_STATUS, '=', status);
+  if (cursor) query = query.where('id', '<', cursor);
+  return (await query.orderBy('id', 'desc').execute()).map(fromRow);
 }
 
 export function listSteps(

@@ -25,13 +25,32 @@ export function writePrompts({ prompts = [], closedPrompts = [] }: Changes): Fra
   return [{ writes, premise: prepared`(select count(*) from closed_prompts) = ${closedPrompts.length}` }];
 }
 
-/** A JSON list of `{prompt, eventId}` for some rooms, the newest first. */
-export function promptsIn(roomIds: readonly string[]): Statement {
+/** The prompts that one person's event could answer. */
+export interface PromptQuery {
+  readonly roomId: string;
+  readonly sender: string;
+  /** The event points at another or has a command block, so it can answer a prompt that does not name its sender. */
+  readonly isPointing: boolean;
+}
+
+/** A JSON list of open prompts without their `state`, the newest first. It may hold more than was asked for. */
+export function promptsFor(queries: readonly PromptQuery[]): Statement {
+  const distinct = (key: 'roomId' | 'sender', from = queries): Statement =>
+    textArray([...new Set(from.map((query) => query[key]))]);
+  const pointing = queries.filter(({ isPointing }) => isPointing);
   return prepared`(
-    select coalesce(json_agg(json_build_object('prompt', prompt, 'eventId', (
+    select coalesce(jsonb_agg(outline || jsonb_build_object('eventId', (
       select event_ids ->> 0 from keyed_events k
       where k.bot_id = p.bot_id and k.room_id = p.room_id and k.key = p.id limit 1)) order by id desc), '[]')
-    from prompts p where room_id = any (${textArray(roomIds)}))`;
+    from prompts p where room_id = any (${distinct('roomId')})
+      and (who ?| ${distinct('sender')} or (quota not like '@%' and room_id = any (${distinct('roomId', pointing)}))))`;
+}
+
+/** A JSON object with the `state` of each of these prompts. */
+export function promptStates(ids: readonly string[]): Statement {
+  return prepared`(
+    select coalesce(json_object_agg(id, prompt -> 'subject' -> 'state'), '{}')
+    from prompts where id = any (${textArray(ids)}))`;
 }
 
 export interface DuePrompt {
@@ -40,11 +59,14 @@ export interface DuePrompt {
   readonly surplus: boolean;
 }
 
-/** Prompts to close: those over a cap, and those that expired between `since` and now. */
+/** Prompts to close: those over a cap, and those that expired between `since` and now. No cap spans two bots. */
 export function findDuePrompts(db: Database, since: Date, limit: number): Promise<DuePrompt[]> {
   return db.run(prepared<DuePrompt>`
-    select prompt, surplus from (
-      select prompt, expires_at, row_number() over (partition by quota order by id desc) > cap as surplus
+    select (select prompt from prompts where id = ranked.id), surplus from (
+      select id, expires_at,
+        row_number() over (partition by bot_id, room_id, quota order by id desc) > cap
+        or row_number() over (partition by bot_id, room_id order by id desc) > ${LIMITS.promptsPerRoom}
+        or row_number() over (partition by bot_id order by id desc) > ${LIMITS.promptsPerBot} as surplus
       from prompts) ranked
     where surplus or expires_at between ${since} and now() limit ${limit}`);
 }

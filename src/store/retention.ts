@@ -1,4 +1,5 @@
 import { sql, type RawBuilder } from 'kysely';
+import { LIMITS } from '../support/limits.ts';
 import type { Logger } from '../support/log.ts';
 import { Repeater } from '../support/repeater.ts';
 import type { Database } from './database.ts';
@@ -6,6 +7,13 @@ import type { Database } from './database.ts';
 const BATCH = 2000;
 // A backend may come back to a keyed message long after its invocation, and a prompt may stay open for a week.
 const KEY_DAYS = 30;
+
+/** What is set aside for one bot has the same bounds as its queue. The oldest goes first. */
+const SURPLUS_JOBS = sql`
+  select id from (
+    select id, count(*) over newer as jobs, sum(bytes) over newer as bytes from set_aside_jobs
+    window newer as (partition by bot_id order by id desc)) ranked
+  where jobs > ${LIMITS.queuedJobs} or bytes > ${LIMITS.queuedBytes}`;
 
 const before = (days: number): RawBuilder<unknown> => sql`now() - ${days} * interval '1 day'`;
 
@@ -25,10 +33,12 @@ export async function pruneBatch(db: Database, days: number): Promise<boolean> {
     old_names as (${batchOf('once', sql`created_at < ${old}`)} returning 1),
     old_counters as (${batchOf('counters', sql`updated_at < ${old}`)} returning 1),
     old_keys as (${batchOf('keyed_events', sql`created_at < ${before(Math.max(days, KEY_DAYS))}`)} returning 1),
+    old_jobs as (${batchOf('set_aside_jobs', sql`created_at < ${old} or id in (${SURPLUS_JOBS})`)} returning 1),
     old_rooms as (${batchOf('memberships', sql`status = 'left' and updated_at < ${old}`)} returning bot_id, room_id),
     old_adverts as (delete from adverts where (bot_id, room_id) in (select * from old_rooms))
     select greatest((select count(*) from old_invocations), (select count(*) from old_names),
-      (select count(*) from old_counters), (select count(*) from old_keys), (select count(*) from old_rooms)) as most
+      (select count(*) from old_counters), (select count(*) from old_keys), (select count(*) from old_rooms),
+      (select count(*) from old_jobs)) as most
   `.execute(db.builder);
   return rows[0]?.most === BATCH;
 }

@@ -6,6 +6,7 @@ export interface BotRoom {
   readonly room_id: string;
   readonly status: Membership['status'];
   readonly encrypted: boolean | null;
+  readonly problem: string | null;
   readonly updated_at: Date;
   /** Whether clients can see the bot's commands in the room's state. */
   readonly commands_published: boolean;
@@ -19,7 +20,7 @@ export function listRooms(db: Database, botId: string, after: string, limit: num
     .leftJoin('adverts as a', (join) =>
       join.onRef('a.bot_id', '=', 'm.bot_id').onRef('a.room_id', '=', 'm.room_id'),
     )
-    .select(['m.room_id', 'status', 'encrypted', 'updated_at', 'problem as commands_problem'])
+    .select(['m.room_id', 'status', 'encrypted', 'm.problem', 'updated_at', 'a.problem as commands_problem'])
     .select(sql<boolean>`digest is not null`.as('commands_published'))
     .where('m.bot_id', '=', botId)
     .where('status', '<>', 'left')

@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Dispatcher } from 'undici';
+import { LARGE_BYTES, type AwaitRoom } from './large-items.ts';
 
 export interface Outgoing {
   readonly origin: string;
@@ -12,7 +13,16 @@ export interface Outgoing {
 export interface Incoming {
   readonly status: number;
   readonly headers: IncomingHttpHeaders;
-  readonly text: string;
+  readonly body: Buffer;
+}
+
+export interface Bounds {
+  readonly timeoutMs: number;
+  readonly mostBytes?: number;
+  /** Awaited before more of a large answer is read. The clock stops meanwhile. */
+  readonly awaitRoom?: AwaitRoom;
+  /** Called when there is a connection, and the request goes out. */
+  readonly onSent?: () => void;
 }
 
 export class TimedOut extends Error {}
@@ -26,14 +36,12 @@ export class TooLarge extends Error {
  * One request and its whole answer. There is one clock for all of it, so a server that trickles is cut off too.
  * undici's `request` would add a stream and an abort signal, which cost more than the rest of a small exchange.
  */
-export function exchange(
-  dispatcher: Dispatcher,
-  outgoing: Outgoing,
-  timeoutMs: number,
-  mostBytes = Infinity,
-): Promise<Incoming> {
+export function exchange(dispatcher: Dispatcher, outgoing: Outgoing, bounds: Bounds): Promise<Incoming> {
+  const { timeoutMs, mostBytes = Infinity, onSent } = bounds;
+  let { awaitRoom } = bounds;
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
+    const started = performance.now();
     let status = 0;
     let headers: IncomingHttpHeaders = {};
     let bytes = 0;
@@ -45,26 +53,41 @@ export function exchange(
       reject((failure = error));
       running?.abort(error);
     };
-    const timer = setTimeout(() => fail(new TimedOut(`no answer within ${timeoutMs} ms`)), timeoutMs);
+    const timeOut = (): void => fail(new TimedOut(`no answer within ${timeoutMs} ms`));
+    let timer = setTimeout(timeOut, timeoutMs);
+    const pauseUntil = async (room: Promise<void>): Promise<void> => {
+      const leftMs = started + timeoutMs - performance.now();
+      clearTimeout(timer);
+      running?.pause();
+      await room;
+      if (failure || !running) return;
+      timer = setTimeout(timeOut, leftMs);
+      running.resume();
+    };
     dispatcher.dispatch(outgoing, {
       onRequestStart(controller) {
-        if (failure) controller.abort(failure);
-        else running = controller;
+        if (failure) return controller.abort(failure);
+        running = controller;
+        onSent?.();
       },
       onResponseStart(_controller, code, given) {
         status = code;
         headers = given;
       },
       onResponseData(_controller, chunk) {
-        if ((bytes += chunk.length) > mostBytes) fail(new TooLarge(status));
-        else chunks.push(chunk);
+        if ((bytes += chunk.length) > mostBytes) return fail(new TooLarge(status));
+        chunks.push(chunk);
+        if (!awaitRoom || bytes <= LARGE_BYTES) return;
+        void pauseUntil(awaitRoom());
+        awaitRoom = undefined;
       },
       onResponseEnd() {
         clearTimeout(timer);
+        running = undefined;
         resolve({
           status,
           headers,
-          text: (chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)).toString(),
+          body: chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks.splice(0)),
         });
       },
       onResponseError(_controller, error) {

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { asObject, parseJson } from './json.ts';
+import { LARGE_BYTES, type AwaitRoom } from './large-items.ts';
 import { describeBytes } from './limits.ts';
 import type { Logger } from './log.ts';
 import { explain, Refusal } from './refusal.ts';
@@ -10,22 +11,38 @@ export function bearerToken(request: IncomingMessage): string | undefined {
   return /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1];
 }
 
+const LARGE_BODY_MS = 60_000;
+
 /** Handlers call this themselves, so nothing is read before the token is checked. */
-export function readBody(request: IncomingMessage, limit = Infinity, what = 'The body'): Promise<Buffer> {
+export function readBody(
+  request: IncomingMessage,
+  limit = Infinity,
+  what = 'The body',
+  awaitRoom?: AwaitRoom,
+): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let bytes = 0;
+    const pauseUntil = async (room: Promise<void>): Promise<void> => {
+      request.pause();
+      await room;
+      // A client that trickles must not keep that room from others.
+      const timer = setTimeout(() => request.destroy(new Error('too slow')), LARGE_BODY_MS).unref();
+      request.once('close', () => clearTimeout(timer)).resume();
+    };
     // What is over the limit is still read, and dropped: a client that is cut off would never see the refusal.
     request
-      .on('data', (chunk: Buffer) => (bytes += chunk.length) <= limit && chunks.push(chunk))
+      .on('data', (chunk: Buffer) => {
+        if ((bytes += chunk.length) <= limit) chunks.push(chunk);
+        if (awaitRoom && bytes > LARGE_BYTES && bytes - chunk.length <= LARGE_BYTES)
+          void pauseUntil(awaitRoom());
+      })
       .on('error', () => reject(Refusal.invalid(`${what} was cut short.`)))
       .on('end', () => {
-        if (bytes <= limit) resolve(Buffer.concat(chunks));
-        else
-          reject(
-            new Refusal(413, 'M_TOO_LARGE', `${what} is larger than the limit of ${describeBytes(limit)}.`),
-          );
+        if (bytes <= limit) resolve(Buffer.concat(chunks.splice(0)));
+        else reject(Refusal.tooLarge(`${what} is larger than the limit of ${describeBytes(limit)}.`));
       });
+    if (request.destroyed) reject(Refusal.invalid(`${what} was cut short.`));
   });
 }
 

@@ -20,9 +20,12 @@ export function asArray(value: unknown): unknown[] {
 // An escaped backslash and a whole surrogate pair are matched only so that they are stepped over.
 const UNSTORABLE = /(\\\\|\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2})|\\u(?:0000|d[89a-f][\da-f]{2})/gi;
 
-/** Postgres refuses NUL and Synapse refuses half a surrogate pair, so both become U+FFFD. */
+/**
+ * Postgres refuses NUL and Synapse refuses half a surrogate pair, so both become U+FFFD. It is written as itself,
+ * since a database in SQL_ASCII takes any bytes, but no escape beyond ASCII.
+ */
 function replaceUnstorable(json: string): string {
-  return json.includes('\\u') ? json.replace(UNSTORABLE, (_, kept?: string) => kept ?? '\\ufffd') : json;
+  return json.includes('\\u') ? json.replace(UNSTORABLE, (_, kept?: string) => kept ?? '\ufffd') : json;
 }
 
 export function parseJson(text: string): unknown {
@@ -35,6 +38,16 @@ export function toJson(value: unknown): string {
 
 export function jsonBytes(value: unknown): number {
   return Buffer.byteLength(JSON.stringify(value) ?? '');
+}
+
+/** About how long a value's JSON is, found without writing it. */
+export function roughSize(value: unknown): number {
+  if (typeof value === 'string') return value.length + 3;
+  if (typeof value !== 'object' || value === null) return 5;
+  let size = 3;
+  if (Array.isArray(value)) for (const item of value) size += roughSize(item);
+  else for (const key in value) size += key.length + 3 + roughSize((value as JsonObject)[key]);
+  return size;
 }
 
 export function nestsDeeperThan(value: unknown, levels: number): boolean {

@@ -11,20 +11,34 @@ export const LIMITS = {
   listeners: 100,
   configBytes: 256 * 1024,
   configRevisions: 50,
-  templateMs: 100,
   templateBytes: 64 * MB,
   answerBytes: 16 * MB,
+  answerValues: 1_000_000,
+  answerDataBytes: 2 * MB,
+  markupBytes: 256 * 1024,
+  renderMs: 3000,
   actions: 50,
   jsonLevels: 64,
   patternLength: 4000,
-  patternMs: 100,
+  // One pattern, template or schema check; and all of one bot's for one event or one answer.
+  stretchMs: 100,
+  botCpuMs: 500,
+  matchedCharacters: 256 * 1024,
+  lookupMs: 3000,
+  aliasLookupMs: 10_000,
+  aliases: 100,
+  queuedJobs: 10_000,
+  queuedBytes: 512 * MB,
   promptMs: 5 * 60_000,
   promptsPerPerson: 10,
   groupPromptsPerRoom: 100,
+  promptsPerRoom: 1000,
+  promptsPerBot: 10_000,
   promptStateBytes: 32 * 1024,
   commandAgeMs: HOUR_MS,
   keyWaitMs: 60_000,
   webhookRetryMs: 120_000,
+  unknownErrorMs: 20_000,
   failureNoticesPerMinute: 5,
   callbackMs: 24 * HOUR_MS,
   // Synapse remembers a send's transaction ID for a day; a later try could double the event.
@@ -34,3 +48,5 @@ export const LIMITS = {
 export function describeBytes(bytes: number): string {
   return bytes >= MB ? `${bytes / MB} MB` : `${Math.round(bytes / 1024)} kB`;
 }
+
+export const QUEUE_FULL = `The bot has reached the limit of ${LIMITS.queuedJobs} jobs or ${describeBytes(LIMITS.queuedBytes)} that may wait.`;

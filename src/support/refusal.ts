@@ -28,6 +28,10 @@ export class Refusal extends Error {
     return new Refusal(409, 'BOTGATE_CONFLICT', message);
   }
 
+  static tooLarge(message: string): Refusal {
+    return new Refusal(413, 'M_TOO_LARGE', message);
+  }
+
   /** The refusal that an error response of the API describes. */
   static fromResponse(status: number, body: unknown): Refusal {
     const { errcode, error, issues } = asObject(body);

@@ -3,6 +3,8 @@ import { nestsDeeperThan } from './json.ts';
 import { LIMITS } from './limits.ts';
 import { Refusal, type Issue } from './refusal.ts';
 
+const MOST_ISSUES = 1000;
+
 export type Path = readonly PropertyKey[];
 
 export function issueAt(path: Path, message: string): Issue {
@@ -42,7 +44,10 @@ export function validate<T>(schema: z.ZodType<T>, value: unknown, what: string):
   if (result.success) return result.data;
   throw Refusal.invalid(
     `${what} is not valid.`,
-    result.error.issues.flatMap((issue) => toIssues(issue, [])),
+    result.error.issues
+      .slice(0, MOST_ISSUES)
+      .flatMap((issue) => toIssues(issue, []))
+      .slice(0, MOST_ISSUES),
   );
 }
 

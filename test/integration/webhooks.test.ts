@@ -127,11 +127,9 @@ test('Retry-After is obeyed', async () => {
 
 test.for([
   [() => status(404), 'answered 404'],
-  [() => status(201), 'answered 201, not 200'],
   [() => status(307, '', { location: '/elsewhere' }), 'Redirects are not followed'],
   [() => status(503, '', { 'retry-after': '3600' }), 'answered 503'],
-  [() => status(200, 'OK'), 'not valid JSON'],
-  [() => ({ txet: 'hi' }), 'must be an object with actions, text'],
+  [() => ({ text: 5 }), 'text: expected string'],
   [
     () => ({ actions: [{ type: 'reply', text: 'fine' }, { type: 'react' }] }),
     'actions[1].emoji: is required',
@@ -154,6 +152,60 @@ test.for([
   const { bot, room } = await world.scene({}, handler);
   expect(await room.ask('!echo x')).toEqual([]);
   expect((await bot.lastInvocation()).status).toBe('succeeded');
+});
+
+test.for([
+  ['200 OK in plain text', () => status(200, 'OK'), 'not valid JSON'],
+  ['a page', () => status(200, '<html>Thanks</html>'), 'not valid JSON'],
+  ['{"ok":true}', () => ({ ok: true }), 'not an object with actions, text'],
+  ['a misspelt key', () => ({ txet: 'hi' }), 'not an object with actions, text'],
+  ['a list', () => [], 'not an object with actions, text'],
+  ['null', () => status(200, 'null'), 'not an object with actions, text'],
+  ['201', () => status(201), null],
+  ['299', () => status(299), null],
+])('%s is a success, with a warning if it has a body', async ([, handler, warning]) => {
+  const { bot, room } = await world.scene({}, handler);
+  expect(await room.ask('!echo x')).toEqual([]);
+  expect(await bot.lastInvocation()).toMatchObject({
+    status: 'succeeded',
+    error: null,
+    warning: warning && expect.stringContaining(warning),
+  });
+  expect(bot.calls).toHaveLength(1);
+});
+
+test('the actions of a 201 are carried out', async () => {
+  const { room } = await world.scene({}, () => status(201, '{"text": "made"}'));
+  expect(await room.ask('!echo x')).toEqual(['made']);
+});
+
+test('time behind another call’s failing tries counts, each gets a try, and the bot types meanwhile', async () => {
+  const typing = [];
+  world.hs.intercept = ({ path, body }) => void (path.includes('/typing/') && typing.push(body.typing));
+  const { bot, room } = await world.scene({}, ({ arguments: { text } }) =>
+    text === 'good' ? { text } : status(503),
+  );
+  for (const word of ['a', 'b', 'good', 'c']) room.post(`!echo ${word}`);
+  await world.hs.pusher.flushed();
+  await expect.poll(() => typing).toContain(true);
+  await ageLane(bot, 121);
+  await world.settle();
+  expect(room.answers()).toEqual([FAILED, FAILED, 'good', FAILED]);
+  expect(bot.calls.map((call) => call.arguments.text).join(' ')).toMatch(/^(a )+b good c$/);
+  expect(typing.at(-1)).toBe(false);
+});
+
+test('a command that came late in another’s failing tries keeps the rest of its own two minutes', async () => {
+  const { bot, room } = await world.scene({}, () => status(503));
+  const triesOf = (word) => bot.calls.filter((call) => call.arguments.text === word).length;
+  room.post('!echo a');
+  await ageLane(bot, 110);
+  room.post('!echo b');
+  await world.hs.pusher.flushed();
+  await ageLane(bot, 121);
+  await expect.poll(() => triesOf('b')).toBeGreaterThan(1);
+  bot.handler = () => ({ text: 'back' });
+  await expect.poll(room.answers).toEqual([FAILED, 'back']);
 });
 
 test('a backend that hangs delays neither another bot nor its own other rooms', async () => {

@@ -1,0 +1,125 @@
+import { backoffMs } from '../support/backoff.ts';
+import { LIMITS } from '../support/limits.ts';
+import { Refusal } from '../support/refusal.ts';
+
+// What an error means, and what follows from it. Ingest, calls and sends all ask here.
+
+export class DatabaseError extends Error {
+  constructor(
+    message: string,
+    /** The SQLSTATE. There is none if Postgres did not answer. */
+    readonly code?: string,
+    readonly table?: string,
+  ) {
+    super(message);
+  }
+}
+
+export interface HomeserverAnswer {
+  readonly status?: number;
+  readonly errcode?: string;
+  readonly retryAfterMs?: number;
+  /** With no status: the request had content, and went out before the connection broke or fell silent. */
+  readonly wasCutOff?: boolean;
+}
+
+export class HomeserverError extends Error {
+  /** 0 if there was no answer. */
+  readonly status: number;
+  readonly errcode?: string;
+  readonly retryAfterMs?: number;
+  readonly wasCutOff: boolean;
+
+  constructor(
+    message: string,
+    { status = 0, errcode, retryAfterMs, wasCutOff = false }: HomeserverAnswer = {},
+  ) {
+    super(message);
+    [this.status, this.errcode, this.retryAfterMs, this.wasCutOff] = [
+      status,
+      errcode,
+      retryAfterMs,
+      wasCutOff,
+    ];
+  }
+}
+
+/**
+ * - `own`: the item's own fault. It is recorded with its cause, and the rest goes on.
+ * - `away`: a dependency is away. Nothing is acknowledged or dropped until it is back.
+ * - `unknown`: it may be either, so the item is tried for a while and then set aside.
+ */
+export type Fault = 'own' | 'away' | 'unknown';
+
+// Bad data, a broken constraint, and a value that is too large or too deep.
+const OWN_SQL_CLASSES = /^(22|23|54)/;
+// A 401 refuses the registration's token, and so every request alike.
+const AWAY_STATUSES = [401, 408, 429, 502, 503, 504];
+
+export function faultOf(error: unknown): Fault {
+  if (error instanceof Refusal) return 'own';
+  if (error instanceof DatabaseError) return OWN_SQL_CLASSES.test(error.code ?? '') ? 'own' : 'away';
+  if (!(error instanceof HomeserverError)) return 'unknown';
+  const { status, errcode, wasCutOff } = error;
+  if (status === 0) return wasCutOff ? 'unknown' : 'away';
+  if (AWAY_STATUSES.includes(status)) return 'away';
+  // An answer with no errcode is a proxy's.
+  return (status >= 400 && status < 500 && errcode !== undefined) || status === 413 ? 'own' : 'unknown';
+}
+
+export function isDatabaseAway(error: unknown): error is DatabaseError {
+  return error instanceof DatabaseError && faultOf(error) === 'away';
+}
+
+/** The homeserver itself has said no, and would say so again. */
+export function isRefusedByHomeserver(error: unknown): error is HomeserverError {
+  return error instanceof HomeserverError && faultOf(error) === 'own';
+}
+
+/** As `faultOf`, but no item is blamed for an error of the homeserver's while that fails a probe as well. */
+export async function diagnose(error: unknown, homeserver: { isUp(): Promise<boolean> }): Promise<Fault> {
+  const fault = faultOf(error);
+  return fault !== 'away' && error instanceof HomeserverError && !(await homeserver.isUp()) ? 'away' : fault;
+}
+
+/** How the job at a lane's head has fared so far. */
+export interface History {
+  readonly failures: number;
+  /** The time that failing tries have cost it: its own, and those that it waited behind. An outage does not count. */
+  readonly lostMs: number;
+  /** Since it was queued. */
+  readonly ageMs: number;
+  /** How many replicas died or froze while running it. */
+  readonly takeovers: number;
+}
+
+export interface Retry {
+  readonly afterMs: number;
+  /** The wait is for a dependency, and uses up none of the job's time. */
+  readonly isOutage?: boolean;
+}
+
+const LONGEST_WAIT_MS = 3_600_000;
+// A job that has lost its time behind others must not be set aside for one stray error.
+const LEAST_TRIES = 3;
+
+/** When to try a failed job again. Undefined if it is to be given up. */
+export function retryFor(fault: Fault, history: History, askedMs?: number): Retry | undefined {
+  const { failures, lostMs, ageMs } = history;
+  if (fault === 'own' || ageMs > LIMITS.sendRetryMs) return undefined;
+  if (fault === 'away')
+    return {
+      afterMs: Math.min(Math.max(askedMs ?? backoffMs(failures), 10), LONGEST_WAIT_MS),
+      isOutage: true,
+    };
+  const leftMs = LIMITS.unknownErrorMs - lostMs;
+  if (leftMs <= 0 && failures + 1 >= LEAST_TRIES) return undefined;
+  return { afterMs: Math.min(backoffMs(failures), Math.max(leftMs, 100)) };
+}
+
+/** A backend is nobody's dependency but its own bot's, so every failure of it counts against the call's time. */
+export function retryForCall({ failures, lostMs }: History, askedMs = 0): Retry | undefined {
+  const leftMs = LIMITS.webhookRetryMs - lostMs;
+  if (leftMs <= 0 || askedMs > leftMs) return undefined;
+  return { afterMs: Math.max(askedMs, Math.min(backoffMs(failures), leftMs)) };
+}
