@@ -19,12 +19,12 @@ export async function startPostgres(cleanup: Cleanup): Promise<string> {
 }
 
 /** Creates an empty database on a server, and returns its URL. */
-export async function createDatabase(serverUrl: string): Promise<string> {
+export async function createDatabase(serverUrl: string, options = ''): Promise<string> {
   const url = new URL(serverUrl);
   const admin = new pg.Client(serverUrl);
   await admin.connect();
   url.pathname = `/test_${randomUUID().slice(0, 8)}`;
-  await admin.query(`create database ${url.pathname.slice(1)}`);
+  await admin.query(`create database ${url.pathname.slice(1)} ${options}`);
   await admin.end();
   return url.href;
 }

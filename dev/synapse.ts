@@ -16,6 +16,8 @@ export interface SynapseOptions {
   readonly serverName: string;
   readonly registration: JsonObject;
   readonly port?: number;
+  /** Further settings. */
+  readonly config?: JsonObject;
 }
 
 export function installSynapse(say: (line: string) => void): Promise<string> {
@@ -53,6 +55,7 @@ function filesFor(
     rc_joins_per_room: unlimited,
     rc_login: { address: unlimited, account: unlimited },
     rc_invites: { per_room: unlimited, per_user: unlimited, per_issuer: unlimited },
+    ...options.config,
   };
   const log = {
     version: 1,

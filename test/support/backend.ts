@@ -29,6 +29,7 @@ export async function startBackend(cleanup) {
   cleanup.add(() => closeServer(server, 0));
   return {
     port,
+    close: () => closeServer(server, 0),
     add(id, handler) {
       const bot = { handler, calls: [], requests: [], url: `http://127.0.0.1:${port}/${id}` };
       bots.set(id, bot);

@@ -2,6 +2,7 @@ import { ClientEvent, createClient, Filter, MatrixEventEvent } from 'matrix-js-s
 import { logger } from 'matrix-js-sdk/lib/logger.js';
 import { afterAll, beforeAll, expect, inject, vi } from 'vitest';
 import { startSynapse, startSynapseContainer } from '../../dev/synapse.ts';
+import { startProxy } from './proxy.ts';
 import { SERVER, Site } from './site.ts';
 
 logger.disableAll();
@@ -10,9 +11,9 @@ const silent = { trace() {}, debug() {}, info() {}, warn() {}, error() {}, log()
 export const MEGOLM = { algorithm: 'm.megolm.v1.aes-sha2' };
 const ENCRYPTED = { initial_state: [{ type: 'm.room.encryption', state_key: '', content: MEGOLM }] };
 
-export function launchSynapse(registration, cleanup, port?) {
+export function launchSynapse(registration, cleanup, port?, config?) {
   const bin = inject('synapseBin');
-  const options = { serverName: SERVER, registration, port };
+  const options = { serverName: SERVER, registration, port, config };
   return bin ? startSynapse(bin, options, cleanup) : startSynapseContainer(options, cleanup);
 }
 
@@ -129,11 +130,11 @@ async function startDevice(baseUrl, account, cleanup, { crypto = false }) {
   };
 }
 
-/** A site in front of real Synapse, with a person called Ana, for a file's tests. */
+/** A site in front of real Synapse, with a person called Ana, for a file's tests. `proxy` puts one between the two. */
 export function useSynapse(options = {}) {
   const site = Object.assign(new Site(), {
     ana: undefined,
-    signUp: (name) => signUp(site.env.BOTGATE_HOMESERVER_URL, name, site.cleanup, options),
+    signUp: (name) => signUp(site.synapse.url, name, site.cleanup, options),
     async scene(manifest?, handler?, roomOptions?) {
       const bot = await site.addBot(manifest, handler);
       const room = await site.ana.createRoom({ ...(options.crypto && ENCRYPTED), ...roomOptions });
@@ -146,7 +147,14 @@ export function useSynapse(options = {}) {
   });
   beforeAll(async () => {
     await site.prepare();
-    site.env.BOTGATE_HOMESERVER_URL = (await launchSynapse(site.installation.registration, site.cleanup)).url;
+    site.synapse = await launchSynapse(
+      site.installation.registration,
+      site.cleanup,
+      undefined,
+      options.config,
+    );
+    site.proxy = options.proxy && (await startProxy(site.synapse.url, site.cleanup));
+    site.env.BOTGATE_HOMESERVER_URL = (site.proxy || site.synapse).url;
     await site.start();
     site.ana = await site.signUp('ana');
   });

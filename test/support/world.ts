@@ -1,4 +1,4 @@
-import { afterAll, afterEach, beforeAll, expect } from 'vitest';
+import { afterAll, afterEach, beforeAll, vi } from 'vitest';
 import { StubHomeserver } from '../../dev/stub/homeserver.ts';
 import { randomId } from '../../dev/stub/rooms.ts';
 import { SERVER, Site } from './site.ts';
@@ -19,18 +19,14 @@ export class World extends Site {
 
   /** Waits until nothing is on its way anywhere, after which a test may assert that something did not happen. */
   async settle() {
-    await expect
-      .poll(
-        async () => {
-          await this.hs.pusher.flushed();
-          const { transactions } = this.hs.pusher;
-          const busy = await this.hasWork();
-          await this.hs.pusher.flushed();
-          return busy || transactions !== this.hs.pusher.transactions;
-        },
-        { interval: 5 },
-      )
-      .toBe(false);
+    const isQuiet = async () => {
+      await this.hs.pusher.flushed();
+      const { transactions } = this.hs.pusher;
+      const busy = await this.hasWork();
+      await this.hs.pusher.flushed();
+      return !busy && transactions === this.hs.pusher.transactions;
+    };
+    await vi.waitUntil(isQuiet, { interval: 5, timeout: 120_000 });
   }
 
   /** Runs a second replica until the test ends. Transactions go to each in turn. Returns its API's URL. */

@@ -198,6 +198,21 @@ describe('templates', () => {
     expect(formatted_body).toBe(body);
   });
 
+  test('the characters that stand in for a quote and a backslash stay themselves when a person types them', () => {
+    const content =
+      '{"body": "{{ variables["1"] }}", "formatted_body": "<img src=\\"mxc://a/b\\" alt=\\"{{ variables["1"] }}\\">"}';
+    const piece = fc.constantFrom(...'\ufdd0\ufdd1\ufdd2\ufdd3\ufdd4\ufdd5"\\a'.split(''), ' title=');
+    fc.assert(
+      fc.property(fc.array(piece, { minLength: 1, maxLength: 6 }), (pieces) => {
+        const text = pieces.join('');
+        expect(render({ content }, text)).toEqual({
+          body: text,
+          formatted_body: `<img src="mxc://a/b" alt="${text.replaceAll('"', '&quot;')}" />`,
+        });
+      }),
+    );
+  });
+
   test('a template may ask for a ping', () => {
     const template = {
       type: 'm.room.message',
