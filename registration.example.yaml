@@ -8,6 +8,8 @@ hs_token: replace-me-too
 # The appservice's own user. It is no bot and joins no room.
 sender_localpart: botgate
 rate_limited: false
+# Lets the gateway create devices on homeservers that ask for this.
+io.element.msc4190: true
 namespaces:
   users:
     # BOTGATE_USER_PREFIX and BOTGATE_SERVER_NAME. Homeservers anchor only the start, so keep the $.

@@ -14,6 +14,7 @@ import { WebhookClient } from './delivery/webhook-client.ts';
 import { Devices } from './encryption/devices.ts';
 import { appserviceListener } from './matrix/appservice.ts';
 import { Homeserver } from './matrix/homeserver.ts';
+import { PushClock } from './matrix/push-clock.ts';
 import { loadRegistration } from './matrix/registration.ts';
 import { promptSweeper } from './prompts/expiry.ts';
 import { Inbox } from './routing/inbox.ts';
@@ -69,7 +70,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   const db = await openDatabase(settings, keyring, log, cleanup);
 
   const homeserver = new Homeserver(settings.homeserverUrl, registration);
-  const catalogue = new Catalogue(db, keyring, log);
+  const catalogue = new Catalogue(db, keyring, log, (userId) => registration.owns(userId));
   const metrics = new Metrics();
   const lanes = new Lanes(db, catalogue, metrics, log);
   const webhooks = new WebhookClient(settings.webhookAllow, keyring);
@@ -82,7 +83,9 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   const planner = new BodyPlanner();
   cleanup.add(() => planner.close());
   const queueLimit = new QueueLimit(db, log);
+  const pushes = new PushClock();
   const parts = {
+    pushes,
     planner,
     isFull: queueLimit.isFull,
     largeItems: lanes.largeItems,

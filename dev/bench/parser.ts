@@ -47,7 +47,7 @@ function measure(bots: readonly Bot[], fields: JsonObject): number {
     content,
   };
   const trigger = { sender: '@a:b', eventId: '$e', threadId: null, replyTo: null, sentAt: 0 };
-  const scene = { event, content, trigger, bots, facts: new Facts(new Knowledge(), false) };
+  const scene = { event, content, trigger, bots, roomIds: ['!r'], facts: new Facts(new Knowledge(), false) };
   const rounds = Array.from({ length: ROUNDS }, () => {
     const started = performance.now();
     let runs = 0;

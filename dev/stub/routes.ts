@@ -52,6 +52,12 @@ export function clientRoutes(server: StubHomeserver): Route[] {
     'GET /rooms/*/state': (request, id) => [...room(request, id).state.values()],
     'GET /rooms/*/event/*': (request, id, eventId) =>
       found(room(request, id).events.find((event) => event.event_id === eventId)),
+    'GET /rooms/*/messages': (request, id) => {
+      const { events } = room(request, id);
+      const from = Number(request.query.get('from') ?? events.length);
+      const to = Math.max(from - Number(request.query.get('limit')), 0);
+      return { chunk: events.slice(to, from).reverse(), end: to > 0 ? String(to) : undefined };
+    },
     'GET /rooms/*/joined_members': (request, id) => ({
       joined: Object.fromEntries(
         room(request, id)

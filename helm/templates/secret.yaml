@@ -11,6 +11,7 @@
   "hs_token" $hsToken
   "sender_localpart" "botgate"
   "rate_limited" false
+  "io.element.msc4190" true
   "namespaces" (dict "users" (list (dict "exclusive" true "regex" $regex))) }}
 apiVersion: v1
 kind: Secret

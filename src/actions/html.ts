@@ -1,3 +1,4 @@
+import colourNames from 'color-name';
 import { isTag, isText, type ChildNode, type Element } from 'domhandler';
 import { parseDocument } from 'htmlparser2';
 import MarkdownIt, { type Token } from 'markdown-it';
@@ -10,6 +11,27 @@ const BLOCKS =
 const INLINES = 'a b i u s del em strong sup sub code br span img th td'.split(' ');
 const LONGEST_ATTRIBUTE = 4000;
 
+/** Clients take a colour only as `#rrggbb`. */
+function hexColour(given: string | undefined): string | undefined {
+  const text = given?.trim().toLowerCase() ?? '';
+  if (Object.hasOwn(colourNames, text))
+    return `#${Buffer.from(colourNames[text as keyof typeof colourNames]).toString('hex')}`;
+  const digits = /^#?([\da-f]{3}|[\da-f]{6})$/.exec(text)?.[1];
+  return digits && `#${digits.length === 3 ? digits.replace(/./g, '$&$&') : digits}`;
+}
+
+/** A span that has its colours in Matrix's attributes, however they were given. */
+function coloured({ color, style = '', ...rest }: sanitizeHtml.Attributes): sanitizeHtml.Tag {
+  const inStyle = (name: string): string | undefined =>
+    new RegExp(`(?:^|;)\\s*${name}\\s*:([^;]*)`, 'i').exec(style.slice(0, 200))?.[1];
+  const colours = {
+    'data-mx-color': hexColour(rest['data-mx-color'] ?? color ?? inStyle('color')),
+    'data-mx-bg-color': hexColour(rest['data-mx-bg-color'] ?? inStyle('background(?:-color)?')),
+  };
+  const found = Object.entries(colours).filter((entry): entry is [string, string] => entry[1] !== undefined);
+  return { tagName: 'span', attribs: { ...rest, ...Object.fromEntries(found) } };
+}
+
 /** The tags and attributes that the Matrix specification suggests clients allow. */
 const MATRIX_HTML: sanitizeHtml.IOptions = {
   allowedTags: [...BLOCKS, ...INLINES],
@@ -17,7 +39,7 @@ const MATRIX_HTML: sanitizeHtml.IOptions = {
     a: ['href'],
     span: ['data-mx-bg-color', 'data-mx-color', 'data-mx-spoiler', 'data-mx-maths'],
     div: ['data-mx-maths'],
-    img: ['src', 'alt', 'title', 'width', 'height'],
+    img: ['src', 'alt', 'title', 'width', 'height', 'data-mx-emoticon'],
     ol: ['start'],
   },
   allowedClasses: { code: ['language-*'] },
@@ -30,6 +52,12 @@ const MATRIX_HTML: sanitizeHtml.IOptions = {
       const kept = Object.entries(attribs).filter(([, value]) => value.length <= LONGEST_ATTRIBUTE);
       return { tagName, attribs: Object.fromEntries(kept) };
     },
+    font: (_, attribs) => coloured(attribs),
+    span: (_, attribs) => coloured(attribs),
+    strike: 's',
+    ins: 'u',
+    tt: 'code',
+    kbd: 'code',
     // Clients load only mxc:// images; any other stays reachable as a link.
     img: (tagName, attribs) =>
       attribs.src?.startsWith('mxc://')
@@ -83,6 +111,8 @@ function childrenText({ name, attribs, children }: Element): string {
 function textOf(node: ChildNode, bullet = '- '): string {
   if (isText(node)) return node.data;
   if (!isTag(node)) return '';
+  // Notifications and older clients show the plain text.
+  if ('data-mx-spoiler' in node.attribs) return '[Spoiler]';
   const inner = childrenText(node);
   const { href, alt } = node.attribs;
   if (node.name === 'br') return '\n';

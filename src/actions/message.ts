@@ -59,7 +59,9 @@ export function composeMessage(action: TextAction, renderer = UNTIMED): Message 
   return {
     pieces: pieces.map((piece, index) => ({
       ...(index === 0 && fits && canonical(action.extra ?? {})),
-      msgtype: action.msgtype,
+      // A notice notifies nobody, whatever it mentions.
+      msgtype:
+        action.msgtype ?? (action.mentions.room || action.mentions.user_ids?.length ? 'm.text' : 'm.notice'),
       ...piece,
       'm.mentions': index === 0 ? action.mentions : {},
     })),

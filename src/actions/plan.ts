@@ -73,6 +73,7 @@ export function tasksFor(
         relation: placement(trigger, false),
         part,
         parts: pieces.length,
+        keepsType: action.msgtype === undefined,
         warning: part === 0 ? warning : undefined,
       }));
     }
@@ -111,6 +112,6 @@ export function planAction(origin: Origin, action: SendAction): Job[] {
 }
 
 /** A reply in the gateway's own words. */
-export function planNotice(origin: Origin, text: string): Job[] {
-  return planAction(origin, { type: 'reply', text, msgtype: 'm.notice', mentions: {} });
+export function planNotice(origin: Origin, text: string, extra?: JsonObject): Job[] {
+  return planAction(origin, { type: 'reply', text, msgtype: 'm.notice', mentions: {}, extra });
 }

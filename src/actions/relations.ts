@@ -1,5 +1,6 @@
+import { mentionsIn } from '../model/event.ts';
 import type { Trigger } from '../model/invocation.ts';
-import { jsonBytes, type JsonObject } from '../support/json.ts';
+import { asObject, jsonBytes, type JsonObject } from '../support/json.ts';
 import { abbreviate } from '../support/text.ts';
 
 const FALLBACK_BYTES = 2000;
@@ -25,8 +26,23 @@ export function placement(
   };
 }
 
-/** An edit of `eventId`. Only the fallback for clients without edits is ever shortened. */
-export function replacement(eventId: string, content: JsonObject): JsonObject {
+/** Those of a content's mentions that none of its earlier versions had. */
+function newMentions(content: JsonObject, earlier: readonly JsonObject[]): JsonObject {
+  const isRoom = (version: JsonObject): boolean => asObject(version['m.mentions']).room === true;
+  const told = new Set(earlier.flatMap(mentionsIn));
+  const userIds = mentionsIn(content).filter((id) => !told.has(id));
+  return {
+    ...(userIds.length > 0 && { user_ids: userIds }),
+    ...(isRoom(content) && !earlier.some(isRoom) && { room: true }),
+  };
+}
+
+/** An edit of `eventId`, which pings only those who are new. Only the fallback for clients without edits is ever shortened. */
+export function replacement(
+  eventId: string,
+  content: JsonObject,
+  earlier: readonly JsonObject[] = [],
+): JsonObject {
   const { msgtype, body, format, formatted_body: html } = content;
   const fallback =
     jsonBytes([body, html]) > FALLBACK_BYTES
@@ -38,7 +54,7 @@ export function replacement(eventId: string, content: JsonObject): JsonObject {
   return {
     msgtype,
     ...fallback,
-    'm.mentions': content['m.mentions'],
+    'm.mentions': newMentions(content, earlier),
     'm.new_content': content,
     'm.relates_to': { rel_type: 'm.replace', event_id: eventId },
   };

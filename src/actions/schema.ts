@@ -34,7 +34,7 @@ const textFields = {
   text: z.string().optional(),
   markdown: z.string().optional(),
   html: z.string().optional(),
-  msgtype: z.string().min(1).max(255).default('m.notice'),
+  msgtype: z.string().min(1).max(255).optional(),
   mentions: z
     .strictObject({ user_ids: z.array(userId).optional(), room: z.boolean().optional() })
     .refine(
@@ -156,7 +156,7 @@ export type PromptAction = Extract<Action, { readonly type: 'prompt' }>;
 export type ConfigAction = Extract<Action, { readonly type: 'set_config' }>;
 /** An action that only sends something. */
 export type SendAction = Exclude<Action, PromptAction | ConfigAction>;
-export type TextAction = Extract<Action, { readonly msgtype: string }>;
+export type TextAction = Extract<Action, { readonly mentions: object }>;
 
 // Unlike an action, an answer may hold other keys: it is often some service's own response with a text added.
 const listAnswer = z.object({ actions: actionsSchema });

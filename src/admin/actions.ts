@@ -4,7 +4,7 @@ import { isConfigAction, type ActionBody, type Plan } from '../actions/body.ts';
 import { answerSchema, postedSchema } from '../actions/schema.ts';
 import type { Bot } from '../bots/bot.ts';
 import { newInvocation, originOf, record } from '../bots/invoke.ts';
-import { changesFor } from '../delivery/act.ts';
+import { answerOrigin, changesFor } from '../delivery/act.ts';
 import { noteAnswer } from '../delivery/loop-guard.ts';
 import { mergeChanges, retryOnConflict, type Changes } from '../model/changes.ts';
 import { laneId, type Origin } from '../model/jobs.ts';
@@ -37,7 +37,9 @@ interface Actor {
 async function enqueue(parts: AdminParts, request: Request, plan: Plan, actor: Actor): Promise<Receipt> {
   const { db, catalogue, configs, commit } = parts;
   const { bot, origin, scope } = actor;
-  if (catalogue.membership(bot.id, origin.roomId)?.status !== 'joined')
+  // People see the bot's join before the gateway has done with it. What is sent meanwhile waits behind the join.
+  const membership = catalogue.membership(bot.id, origin.roomId);
+  if (!membership || (membership.status === 'joining' && membership.problem))
     throw Refusal.conflict(`The bot ${bot.id} is not in that room.`);
   const key = request.get('idempotency-key');
   const once = key ? [`actions ${scope} ${sha256(key).toString('base64url')}`] : [];
@@ -92,9 +94,9 @@ export const actionOperations = [
       const invocation = await findInvocation(parts.db, params.id);
       if (!invocation || Date.now() - Date.parse(invocation.updatedAt) > LIMITS.callbackMs)
         throw unknownToken('This callback token has expired. It is good for 24 hours.');
-      return act(parts, request, invocation.botId, { kind: 'callback', trigger: invocation.trigger }, () => {
+      const origin = answerOrigin(parts.catalogue, originOf(botOf(parts.catalogue, invocation), invocation));
+      return act(parts, request, invocation.botId, { kind: 'callback', trigger: origin.trigger }, () => {
         const bot = botOf(parts.catalogue, invocation);
-        const origin = originOf(bot, invocation);
         const counters = invocation.type === 'listener.matched' ? [noteAnswer(origin)] : [];
         return { bot, origin, scope: invocation.id, changes: { counters } };
       });
@@ -121,7 +123,7 @@ export const actionOperations = [
         const data = { actions: actions.map(({ type }) => type) };
         const { origin, changes } = record(
           bot,
-          newInvocation(bot, roomId, undefined, 'actions.posted', data),
+          newInvocation(bot, parts.catalogue.currentRoom(id, roomId), undefined, 'actions.posted', data),
         );
         const counters = bot.listeners.length > 0 ? [noteAnswer(origin)] : [];
         return { bot, origin, scope: `${id} ${roomId}`, changes: { ...changes, counters } };

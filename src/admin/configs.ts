@@ -37,17 +37,22 @@ function target({ catalogue }: AdminParts, { params: { id, room } }: Call): Bot 
   return catalogue.get(id, room);
 }
 
+/** The room under whose ID the call's layer is kept. It is empty for the bot's own. */
+function layerRoom({ catalogue }: AdminParts, { params: { id, room } }: Call): string {
+  return catalogue.layerRoom(id, room);
+}
+
 /** A room's own values are shown alone, so that writing them back does not pin the bot's. */
 function show(parts: AdminParts, call: Call, merged = false): { config: JsonObject; revision: number } {
   const bot = target(parts, call);
-  const { revision, values } = parts.configs.layer(bot.id, call.params.room);
+  const { revision, values } = parts.configs.layer(bot.id, layerRoom(parts, call));
   call.response.set('etag', `"${revision}"`);
   return { config: maskConfig(bot, call.params.room === '' || merged ? bot.config : values), revision };
 }
 
 async function edit(parts: AdminParts, call: Call, change: Omit<Edit, 'warn'>): Promise<SavedConfigView> {
   const issues: Issue[] = [];
-  await parts.configs.edit(target(parts, call).id, call.params.room, {
+  await parts.configs.edit(target(parts, call).id, layerRoom(parts, call), {
     ...change,
     precondition: ifMatch(call.request),
     warn: collect(issues),
@@ -112,7 +117,7 @@ function operationsAt(path: `/${string}`, name: string, what: string): Operation
       async handle(parts, call) {
         const bot = target(parts, call);
         const { limit, cursor = NO_REVISION } = call.query;
-        const rows = await listConfigHistory(parts.db, bot.id, call.params.room, cursor, limit + 1);
+        const rows = await listConfigHistory(parts.db, bot.id, layerRoom(parts, call), cursor, limit + 1);
         const shown = rows.map(({ revision, cause, sealed, created_at }) => {
           const { values, secrets } = openLayer(parts.keyring, bot.id, sealed);
           const config = maskConfig(bot, values, secrets);
@@ -130,7 +135,7 @@ function operationsAt(path: `/${string}`, name: string, what: string): Operation
       async handle(parts, call) {
         const { id } = target(parts, call);
         const wanted = call.body.revision;
-        const [row] = await listConfigHistory(parts.db, id, call.params.room, wanted + 1, 1);
+        const [row] = await listConfigHistory(parts.db, id, layerRoom(parts, call), wanted + 1, 1);
         if (wanted !== 0 && row?.revision !== wanted)
           throw Refusal.notFound(`The history has no revision ${wanted}.`);
         const content = row ? openLayer(parts.keyring, id, row.sealed) : { values: {} };

@@ -1,13 +1,17 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 import { originIn, profileOf } from '../bots/bot.ts';
+import { readLink } from '../commands/links.ts';
 import { HomeserverError, isRefusedByHomeserver } from '../model/failure.ts';
-import { isServerName, looksLikeId } from '../model/identifiers.ts';
-import { newJob } from '../model/jobs.ts';
+import { isServerName, looksLikeId, serverOf } from '../model/identifiers.ts';
+import { newInboxJob, newJob } from '../model/jobs.ts';
 import { listRooms } from '../store/rooms.ts';
 import { Refusal } from '../support/refusal.ts';
 import { operation } from './operation.ts';
 import { options, page, pageSchema } from './requests.ts';
 import { pageOf, roomView } from './views.ts';
+
+const ARRIVAL_MS = 10_000;
 
 const joinSchema = z.strictObject({
   via: z.array(z.string().refine(isServerName, 'must be a server name')).max(10).default([]),
@@ -15,7 +19,12 @@ const joinSchema = z.strictObject({
 
 function joinRefusal(error: unknown): never {
   if (!(error instanceof HomeserverError)) throw error;
-  const cure = error.status === 403 ? ' Invite it first.' : '';
+  const cure =
+    error.status === 403
+      ? ' Invite it first.'
+      : error.status === 404
+        ? ' If the room is on another server, name that in via.'
+        : '';
   const message = `The bot cannot join: ${error.message.replace(/\.$/, '')}.${cure}`;
   throw isRefusedByHomeserver(error)
     ? new Refusal(error.status, error.errcode ?? 'M_UNKNOWN', message)
@@ -38,15 +47,31 @@ export const roomOperations = [
   operation({
     id: 'joinRoom',
     route: 'PUT /bots/{id}/rooms/{room}',
-    summary: 'Join a room by its ID or alias',
+    summary: 'Join a room by its ID, its alias or a link',
     body: options(joinSchema),
     result: roomView.pick({ room_id: true, status: true }),
-    async handle({ catalogue, homeserver, commit }, { params: { id, room }, body: { via } }) {
+    async handle({ catalogue, homeserver, commit }, { params: { id, room: given }, body }) {
       const bot = catalogue.get(id);
+      const link = readLink(given);
+      const room = link?.id ?? given;
       if (!looksLikeId('!', room) && !looksLikeId('#', room))
-        throw Refusal.invalid('The room must be a room ID or an alias.');
+        throw Refusal.invalid('The room must be a room ID, an alias, or a matrix.to link to a room.');
+      // Synapse does not try the server that a room's ID names.
+      const named = room.startsWith('!') && room.includes(':') ? [serverOf(room)].filter(isServerName) : [];
+      const via = [...new Set([...body.via, ...(link?.via ?? []), ...named])];
       const roomId = await homeserver.as(bot.userId).joinAs(profileOf(bot), room, via).catch(joinRefusal);
-      await commit({ memberships: [{ botId: bot.id, roomId, status: 'joined' }] });
+      await catalogue.refresh();
+      const current = catalogue.membership(bot.id, roomId);
+      if (current?.status !== 'joined') {
+        const invitedAt = current?.invitedAt ?? undefined;
+        await commit({
+          memberships: [{ botId: bot.id, roomId, status: 'joining', invitedAt }],
+          jobs: [newInboxJob(roomId, { kind: 'arrive', botId: bot.id, invitedAt })],
+        });
+      }
+      const isArriving = (): boolean => catalogue.membership(bot.id, roomId)?.status === 'joining';
+      for (const end = Date.now() + ARRIVAL_MS; isArriving() && Date.now() < end; await sleep(20))
+        await catalogue.refresh();
       return { room_id: roomId, status: 'joined' as const };
     },
   }),

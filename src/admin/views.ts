@@ -71,7 +71,12 @@ export const roomView = z
   .meta({ id: 'Room' });
 
 export const deviceView = z
-  .object({ device_id: text.nullable(), fingerprint: text.nullable(), problem: text.nullable() })
+  .object({
+    device_id: text.nullable(),
+    fingerprint: text.nullable(),
+    problem: text.nullable(),
+    usable: z.boolean().describe('A device that is only not cross-signed is usable.'),
+  })
   .meta({ id: 'Device' });
 
 export const savedConfigView = z

@@ -101,3 +101,8 @@ export function profileOf({ id, manifest }: Bot): Profile {
 export function originIn(bot: Pick<Bot, 'id' | 'userId'>, roomId: string): Origin {
   return { botId: bot.id, userId: bot.userId, roomId };
 }
+
+/** Some clients start an encrypted chat only with a user who has a device, so a bot has its own from the start. */
+export function needsDevice({ active, manifest }: Bot): boolean {
+  return active && manifest.encryption;
+}

@@ -7,6 +7,7 @@ import type { Keyring } from '../support/secrets.ts';
 import type { Bot } from './bot.ts';
 import { Entry } from './entry.ts';
 import { openLayer, type Layer } from './layers.ts';
+import { Upgrades } from './upgrades.ts';
 
 const NO_BOTS: readonly Bot[] = [];
 
@@ -17,6 +18,7 @@ const NO_BOTS: readonly Bot[] = [];
 export class Catalogue {
   /** How much of the database's history is loaded. Only this class sets it. */
   generation = 0;
+  readonly upgrades = new Upgrades();
   private loading: Promise<void> | undefined;
   private sortedIds: readonly string[] | undefined;
   private readonly byId = new Map<string, Entry>();
@@ -29,6 +31,8 @@ export class Catalogue {
     private readonly db: Database,
     private readonly keyring: Keyring,
     private readonly log: Logger,
+    /** Whether a user could be a bot of this gateway. */
+    readonly isInNamespace: (userId: string) => boolean,
   ) {}
 
   /** Resolves once everything up to `generation` is loaded; usually at once. */
@@ -50,14 +54,29 @@ export class Catalogue {
   /** Starts afresh. A database that was away may have come back as a backup or a standby, with less in it. */
   async reload(): Promise<void> {
     const update = await readCatalogue(this.db, 0);
-    for (const map of [this.byId, this.byUserId, this.rooms, this.roomIds, this.joined]) map.clear();
+    for (const map of [this.byId, this.byUserId, this.rooms, this.roomIds, this.joined, this.upgrades])
+      map.clear();
     [this.generation, this.sortedIds] = [0, undefined];
     this.apply(update);
   }
 
   /** The bot as it is in a room. Deleted bots are found too: their users still exist, and may have rooms to leave. */
   find(id: string, roomId?: string): Bot | undefined {
-    return this.byId.get(id)?.bot(roomId);
+    return this.byId.get(id)?.bot(roomId && this.layerRoom(id, roomId));
+  }
+
+  /** The ID under which a bot's override for a room is kept. All of an upgraded room's IDs lead to the same one. */
+  layerRoom(botId: string, roomId: string): string {
+    const layers = this.byId.get(botId)?.layers;
+    return this.upgrades.allIds(roomId).find((id) => layers?.has(id)) ?? roomId;
+  }
+
+  /** Where a bot acts when it is given a room's ID: the newest replacement of it that the bot has joined. */
+  currentRoom(botId: string, roomId: string): string {
+    return (
+      this.upgrades.successors(roomId).findLast((id) => this.membership(botId, id)?.status === 'joined') ??
+      roomId
+    );
   }
 
   /** The bot, or a 404. */
@@ -113,9 +132,11 @@ export class Catalogue {
     return bots;
   }
 
-  private apply({ generation, bots, configs, memberships }: CatalogueUpdate): void {
+  private apply({ generation, bots, configs, memberships, upgrades }: CatalogueUpdate): void {
     if (generation <= this.generation) return;
     this.generation = generation;
+    for (const upgrade of upgrades) this.upgrades.set(upgrade);
+    if (upgrades.length > 0) this.joined.clear();
     for (const stored of bots) {
       this.sortedIds = undefined;
       const entry = this.byId.get(stored.id) ?? new Entry(stored, this.log);
@@ -148,6 +169,7 @@ export class Catalogue {
   }
 
   private forgetRooms(botId: string, only: string): void {
-    for (const roomId of only === '' ? this.roomsOf(botId) : [only]) this.joined.delete(roomId);
+    for (const roomId of only === '' ? this.roomsOf(botId) : this.upgrades.allIds(only))
+      this.joined.delete(roomId);
   }
 }

@@ -96,7 +96,7 @@ export class Configs {
         throw Refusal.conflict(`The bot ${botId} has been deleted.`);
       const draft: Draft = new Map();
       for (const { scope, values } of actions) {
-        const target = scope === 'room' ? roomId : '';
+        const target = scope === 'room' ? this.parts.catalogue.layerRoom(botId, roomId) : '';
         draft.set(target, this.patched(bot, draft, target, values));
       }
       return mergeChanges([(await this.plan(bot, draft, 'action')).changes, others]);
@@ -196,7 +196,9 @@ export class Configs {
           const isNews = !isDeepStrictEqual(last?.manifest.commands, next.manifest.commands);
           changes.push({
             configs: [{ botId: bot.id, roomId, revision: layer.revision + 1, sealed, cause }],
-            jobs: isNews ? [newJob(originIn(bot, roomId), { kind: 'advertise' })] : [],
+            jobs: isNews
+              ? [newJob(originIn(bot, catalogue.currentRoom(bot.id, roomId)), { kind: 'advertise' })]
+              : [],
           });
         }
       }

@@ -1,3 +1,4 @@
+import { warnOfLostValues } from '../commands/descriptions.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
 import type { Registration } from '../matrix/registration.ts';
 import { retryOnConflict, type Commit, type StoredBot } from '../model/changes.ts';
@@ -8,8 +9,8 @@ import { asObject, jsonBytes, type JsonObject } from '../support/json.ts';
 import { describeBytes, LIMITS } from '../support/limits.ts';
 import { Refusal, type Issue } from '../support/refusal.ts';
 import type { Keyring } from '../support/secrets.ts';
-import { collect, issueAt, validate } from '../support/validate.ts';
-import { configureBot, defineBot, originIn, type Bot } from './bot.ts';
+import { below, collect, issueAt, validate } from '../support/validate.ts';
+import { configureBot, defineBot, needsDevice, originIn, type Bot } from './bot.ts';
 import type { Catalogue } from './catalogue.ts';
 import type { Configs } from './configs.ts';
 import { manifestSchema, type FixedManifest } from './manifest.ts';
@@ -106,13 +107,16 @@ export class Registry {
       }
       const warnings: Issue[] = [];
       const bare = configureBot(defineBot(stored, collect(warnings)), []);
+      warnOfLostValues(bare.commands, below(collect(warnings), 'commands'));
       const fault = bare.schema?.fault();
       if (fault) throw Refusal.invalid('The manifest is not valid.', [issueAt(['config', 'schema'], fault)]);
       const { changes, bot } = await configs.migrate(current, bare, collect(warnings));
       const change = current ? 'updated' : 'created';
       if (isDryRun) return { bot, change, warnings };
       const jobs = (['profile', 'advertise'] as const).map((kind) => newJob(originIn(bot, ''), { kind }));
-      // The user may be in rooms already: after a restored backup, or from before a move to Botgate.
+      if (needsDevice(bot) && !(current && needsDevice(current)))
+        jobs.push(newJob(originIn(bot, ''), { kind: 'prepare' }));
+      // The user may be in rooms already, or invited to some: after a restored backup, or from before a move to Botgate.
       if (!catalogue.find(id)) jobs.push(newJob(originIn(bot, ''), { kind: 'reconcile' }));
       if (current && (current.manifest.encryption !== manifest.encryption || current.active !== bot.active))
         jobs.push(

@@ -48,8 +48,13 @@ export async function listRooms(api: Api, options: OutputOptions, id: string): P
   );
 }
 
-export async function joinRoom(api: Api, options: OutputOptions, id: string, room: string): Promise<void> {
-  const joined = await api.call<RoomView>('PUT', urlPath`/bots/${id}/rooms/${room}`);
+export async function joinRoom(
+  api: Api,
+  options: OutputOptions & { readonly via?: string[] },
+  id: string,
+  room: string,
+): Promise<void> {
+  const joined = await api.call<RoomView>('PUT', urlPath`/bots/${id}/rooms/${room}`, { via: options.via });
   print(options, joined, () => `${id}: joined ${joined.room_id}`);
 }
 

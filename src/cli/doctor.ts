@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
 import type { BotView, DeviceView, JobView, Page, PingView, RoomView } from '../admin/views.ts';
-import { cureFor, Homeserver } from '../matrix/homeserver.ts';
+import { cureFor, Homeserver, lacksPing } from '../matrix/homeserver.ts';
 import { loadRegistration, type Registration } from '../matrix/registration.ts';
 import { HomeserverError } from '../model/failure.ts';
 import { readSettings, type Settings } from '../settings.ts';
@@ -68,7 +68,15 @@ async function checkHomeserver(url: string, registration: Registration): Promise
   }
   const back = await homeserver.ping().then(
     () => ok(inward, 'its ping arrives'),
-    (error: unknown) => failed(inward, error),
+    (error: unknown): Finding =>
+      error instanceof HomeserverError && lacksPing(error)
+        ? {
+            check: inward,
+            status: 'warning',
+            detail: 'it has no ping route to check that with',
+            cure: 'invite a bot, and see that it joins',
+          }
+        : failed(inward, error),
   );
   return [ok(outward, `${url} knows the appservice as ${String(userId)}`), back];
 }
@@ -95,12 +103,15 @@ async function checkEncryption(
     const detail = `it is turned off, so the bot cannot read ${count} of its rooms`;
     return [{ check, status: 'warning', detail, cure: 'take `encryption: false` out of its manifest' }];
   }
-  const { device_id, fingerprint, problem } = await api.call<DeviceView>('POST', `/bots/${id}/device/check`);
-  const cure = `check that the homeserver supports Matrix 1.17, then run \`botgate bots reset-device ${id}\``;
+  const { device_id, fingerprint, problem, usable } = await api.call<DeviceView>(
+    'POST',
+    `/bots/${id}/device/check`,
+  );
+  if (!problem) return [ok(check, `its device ${device_id} is cross-signed, with the key ${fingerprint}`)];
+  const reset = `\`botgate bots reset-device ${id}\``;
+  const cure = `where the homeserver allows it, ${reset} replaces the cross-signing keys. People are then told of a new identity`;
   return [
-    problem
-      ? fault(check, problem, cure)
-      : ok(check, `its device ${device_id} is cross-signed, with the key ${fingerprint}`),
+    usable ? { check, status: 'warning', detail: problem, cure } : fault(check, problem, `run ${reset}`),
   ];
 }
 

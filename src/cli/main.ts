@@ -55,7 +55,16 @@ apiCommand(botGroup, 'list', 'list the bots with their health', bots.listBots);
 apiCommand(botGroup, 'get <bot>', 'print the manifest, ready to be applied again', bots.getBot);
 apiCommand(botGroup, 'delete <bot>', 'delete the bot and its config', bots.deleteBot);
 apiCommand(botGroup, 'rooms <bot>', "list the bot's rooms", bots.listRooms);
-apiCommand(botGroup, 'join <bot> <room>', 'join a room by its ID or alias', bots.joinRoom);
+apiCommand(
+  botGroup,
+  'join <bot> <room>',
+  'join a room by its ID, its alias or a matrix.to link',
+  bots.joinRoom,
+).option(
+  '--via <server>',
+  'a server that is in the room; may be repeated',
+  (servers: string, earlier: string[] = []) => [...earlier, ...servers.split(',')],
+);
 apiCommand(botGroup, 'leave <bot> <room>', 'leave a room', bots.leaveRoom);
 apiCommand(
   botGroup,

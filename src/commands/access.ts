@@ -3,18 +3,19 @@ import type { Command } from './command.ts';
 
 export interface Asker {
   readonly userId: string;
-  readonly roomId: string;
+  /** The room's ID, and those of the rooms that it has replaced. */
+  readonly roomIds: readonly string[];
   /** Called only if a command asks for power, as the homeserver has to be asked. Undefined if it did not say. */
   power(): number | undefined;
 }
 
-export function isOfferedIn({ allow }: Command, roomId: string): boolean {
-  return allow.every(({ rooms }) => !rooms || matchesAnyGlob(rooms, roomId));
+export function isOfferedIn({ allow }: Command, roomIds: readonly string[]): boolean {
+  return allow.every(({ rooms }) => !rooms || roomIds.some((id) => matchesAnyGlob(rooms, id)));
 }
 
 /** Why someone may not run a command, as the end of a sentence. Undefined if they may. */
 export function denial(command: Command, asker: Asker): string | undefined {
-  if (!isOfferedIn(command, asker.roomId)) return 'it is not available in this room';
+  if (!isOfferedIn(command, asker.roomIds)) return 'it is not available in this room';
   if (command.allow.some(({ users }) => users && !matchesAnyGlob(users, asker.userId))) {
     return 'you are not among its users';
   }

@@ -1,8 +1,10 @@
 import { jsonBytes, type JsonObject } from '../support/json.ts';
 import { sha256 } from '../support/secrets.ts';
+import type { Report } from '../support/validate.ts';
 import { isOfferedIn, listensTo } from './access.ts';
 import type { Argument, Command, Commands } from './command.ts';
 import type { Help } from './schema.ts';
+import type { RoomValue } from './values.ts';
 
 export const MSC4332_STATE = 'org.matrix.msc4332.commands';
 export const MSC4391_STATE = 'org.matrix.msc4391.command_description';
@@ -27,8 +29,9 @@ function text(help: Help | undefined, fallback: string): JsonObject {
   };
 }
 
-/** Neither proposal has floats. */
-const typeOf = ({ type }: Argument): string => (type === 'number' ? 'string' : type);
+/** Neither proposal has floats, or a choice among nothing. */
+const typeOf = ({ type, enum: values }: Argument): string =>
+  type === 'number' || values?.length === 0 ? 'string' : type;
 
 function msc4332(command: Command): JsonObject {
   return {
@@ -36,7 +39,7 @@ function msc4332(command: Command): JsonObject {
     arguments: command.arguments.map((argument) => ({
       type: typeOf(argument),
       description: text(argument.help, argument.label),
-      ...(argument.enum && { enum: argument.enum }),
+      ...(argument.enum?.length && { enum: argument.enum }),
       ...(argument.variadic && { variadic: true }),
       ...(argument.promptable && { promptable: true }),
     })),
@@ -45,18 +48,21 @@ function msc4332(command: Command): JsonObject {
 }
 
 function schemaOf(argument: Argument): JsonObject {
-  const item = argument.enum
-    ? {
-        schema_type: 'union',
-        variants: argument.enum.map((value) => ({ schema_type: 'literal', literal_type: 'string', value })),
-      }
-    : { schema_type: 'primitive', type: argument.type === 'permalink' ? 'string' : typeOf(argument) };
+  const primitive = (type: string): JsonObject => ({ schema_type: 'primitive', type });
+  const variants =
+    argument.type === 'room_id'
+      ? [primitive('room_id'), primitive('room_alias')]
+      : argument.enum?.map((value) => ({ schema_type: 'literal', literal_type: 'string', value }));
+  const item = variants?.length
+    ? { schema_type: 'union', variants }
+    : primitive(argument.type === 'permalink' ? 'string' : typeOf(argument));
   return argument.variadic ? { schema_type: 'array', items: item } : item;
 }
 
 function defaultOf({ type, default: value, variadic }: Argument): unknown {
+  const writeRoom = (room: RoomValue): unknown => (room.id.startsWith('#') ? room.id : { type, ...room });
   const write = (item: unknown): unknown =>
-    type === 'room_id' ? { type, ...(item as JsonObject) } : type === 'number' ? String(item) : item;
+    type === 'room_id' ? writeRoom(item as RoomValue) : type === 'number' ? String(item) : item;
   return variadic ? (value as unknown[]).map(write) : write(value);
 }
 
@@ -83,14 +89,27 @@ function msc4391(command: Command): JsonObject {
   };
 }
 
+/** MSC4391 has no way to say that an optional argument goes by position, but for the last. Clients then drop its value. */
+export function warnOfLostValues(commands: Commands, warn: Report): void {
+  for (const { fullName, arguments: all } of commands.byKey.values()) {
+    const lost = all.slice(0, -1).find(({ required, type }) => !required && type !== 'boolean');
+    if (!lost) continue;
+    warn(
+      [],
+      `in ${fullName}, ${lost.name} is optional and not the last argument. Clients that parse commands themselves (MSC4391, as ` +
+        `gomuks does) take it only as --${lost.name}=value, and drop or misplace it by position. Make it required to avoid that`,
+    );
+  }
+}
+
 /** The room state that advertises a bot's commands, in events of at most `eventBytes` of content. */
 export function describeCommands(
   bot: { readonly userId: string; readonly sigil: string; readonly commands: Commands },
-  roomId: string,
+  roomIds: readonly string[],
   eventBytes: number,
 ): Descriptions {
   const offered = [...bot.commands.byKey.values()].filter(
-    (command) => listensTo(command, 'm.room.message', 'm.text') && isOfferedIn(command, roomId),
+    (command) => listensTo(command, 'm.room.message', 'm.text') && isOfferedIn(command, roomIds),
   );
   let room = eventBytes - 200;
   const listed = offered.map(msc4332).filter((entry) => (room -= jsonBytes(entry) + 1) >= 0);

@@ -1,7 +1,7 @@
 import { Tokenizer } from 'htmlparser2';
 import { asString, type JsonObject } from '../support/json.ts';
 import { readLink } from './links.ts';
-import type { Input, Pill } from './tokenizer.ts';
+import { readWord, type Input, type Pill } from './tokenizer.ts';
 
 // Clients put a pill's ID only in the link of formatted_body, and its label, in one of several forms, in body.
 // Values are read from body, which Markdown has not chewed on, so each link must be given its place there.
@@ -114,8 +114,9 @@ function addHtmlPills(text: string, html: string, pills: Map<number, Pill>): voi
       [cursor, passed] = [markdown.end, ''];
     } else if (found) {
       [cursor, passed] = [found.start + found.length, ''];
-      // A link that was typed out is no pill, and stays as it is.
-      if (label !== href) pills.set(found.start, { end: cursor, value, link: href });
+      // A link that was typed out is no pill. Nor is `!echo@bot:server`, which some clients take for a room's ID.
+      if (label !== href && !(label === value && readWord({ value }).address))
+        pills.set(found.start, { end: cursor, value, link: href });
     } else if (++misses === MOST_MISSES) return;
   }
 }

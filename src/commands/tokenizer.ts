@@ -30,6 +30,7 @@ const CLOSERS = new Map([
 ]);
 const SPACE = /\s*/y;
 const WORD = /\S*/y;
+const SALUTATION_END = /\s*(?:[:,：，]\s*)?/y;
 const PILL_END = /[:,]?(?!\S)/y;
 
 function skip(pattern: RegExp, text: string, from: number): number | undefined {
@@ -39,6 +40,11 @@ function skip(pattern: RegExp, text: string, from: number): number | undefined {
 
 export function skipSpace(text: string, from: number): number {
   return skip(SPACE, text, from) ?? from;
+}
+
+/** Where the text goes on after someone's name at its start, past the colon or comma that may set that off. */
+export function skipSalutation(text: string, nameEnd: number): number {
+  return skip(SALUTATION_END, text, nameEnd) ?? nameEnd;
 }
 
 /** A pill as a token, together with the colon or comma that clients and people put after one. */
@@ -77,7 +83,10 @@ export function nextToken(input: Input, from: number): Token | undefined {
 }
 
 /** A command word in lower case, and the user that `word@user:server` directs it at. */
-export function readWord({ value }: Token): { readonly word: string; readonly address?: string } {
+export function readWord({ value }: Pick<Token, 'value'>): {
+  readonly word: string;
+  readonly address?: string;
+} {
   const at = value.indexOf('@', 1);
   return at > 0 && isUserId(value.slice(at))
     ? { word: value.slice(0, at).toLowerCase(), address: value.slice(at) }

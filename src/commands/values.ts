@@ -1,7 +1,7 @@
 import { isEventId, isRoomAlias, isRoomId, isServerName, isUserId } from '../model/identifiers.ts';
 import { PatternFailed, type Match, type Pattern } from '../patterns/pattern.ts';
 import { asArray, asString, isObject } from '../support/json.ts';
-import { abbreviate, listChoices, quote } from '../support/text.ts';
+import { abbreviate, bareEmoji, listChoices, quote } from '../support/text.ts';
 import type { Argument } from './command.ts';
 import { readLink } from './links.ts';
 import { nearest } from './near.ts';
@@ -11,7 +11,8 @@ import type { Token } from './tokenizer.ts';
 /** `given` is the value as a block would carry it, and `value` as the backend gets it. */
 export type Checked =
   | { readonly ok: true; readonly given: unknown; readonly value: unknown }
-  | { readonly ok: false; readonly problem: string };
+  /** `guess` is the value that the problem asks about with "Did you mean". */
+  | { readonly ok: false; readonly problem: string; readonly guess?: string };
 
 /** An alias stands in `id` until just before the backend is called, as resolving it can be slow. */
 export interface RoomValue {
@@ -78,7 +79,9 @@ const TYPES: Readonly<Record<ArgumentType, Type>> = {
   enum: {
     read(raw, argument) {
       const typed = asString(raw)?.toLowerCase();
-      return argument.enum?.find((option) => option.toLowerCase() === typed);
+      const find = (fold: (text: string) => string): string | undefined =>
+        argument.enum?.find((option) => typed !== undefined && fold(option.toLowerCase()) === fold(typed));
+      return find(String) ?? find(bareEmoji);
     },
     expected: (argument) => listChoices(argument.enum ?? []) || 'one of a list that is now empty',
   },
@@ -121,6 +124,7 @@ function mismatch(argument: Argument, raw: unknown): Checked {
   return {
     ok: false,
     problem: `${argument.label} must be ${expected(argument)}, not ${quote(text)}.${hint}`,
+    guess: near,
   };
 }
 

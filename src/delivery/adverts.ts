@@ -86,7 +86,11 @@ export async function advertise(
   if (!bot || catalogue.membership(botId, roomId)?.status !== 'joined') return {};
 
   const { events, warning } = bot.active
-    ? describeCommands({ ...bot, sigil: bot.manifest.sigil }, roomId, CONTENT_BYTES)
+    ? describeCommands(
+        { ...bot, sigil: bot.manifest.sigil },
+        catalogue.upgrades.lineage(roomId),
+        CONTENT_BYTES,
+      )
     : { events: [], warning: undefined };
   const digest = sha256(JSON.stringify([events, warning])).toString('base64');
   const last = await findAdvert(db, botId, roomId);

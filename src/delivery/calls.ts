@@ -14,6 +14,7 @@ import type { Logger } from '../support/log.ts';
 import { explain, Refusal } from '../support/refusal.ts';
 import type { Keyring } from '../support/secrets.ts';
 import { abbreviate } from '../support/text.ts';
+import { answerOrigin } from './act.ts';
 import { resolveAliases } from './aliases.ts';
 import type { BodyPlanner } from './body-planner.ts';
 import { checkForLoop, LOOP_ERROR } from './loop-guard.ts';
@@ -122,13 +123,14 @@ export class Calls {
 
   /** Any 2xx is a success, as Standard Webhooks has it. Only actions that cannot be carried out make it a failure. */
   private async readResult(bot: Bot, job: Job<CallTask>, result: CallResult): Promise<Changes | CallFailure> {
-    const { configs, planner } = this.parts;
+    const { catalogue, configs, planner } = this.parts;
     if (result.kind === 'failed') return result;
     try {
       if (result.status === 202) return await finishCall(configs, bot, job, { actions: [] }, 'accepted');
+      const origin = answerOrigin(catalogue, job);
       const kind = job.task.prompt ? 'suggestions' : 'answer';
-      const plan = await planner.plan(bot.id, { kind, bytes: result.body, trigger: job.trigger });
-      return await finishCall(configs, bot, job, plan, 'succeeded');
+      const plan = await planner.plan(bot.id, { kind, bytes: result.body, trigger: origin.trigger });
+      return await finishCall(configs, bot, { ...job, ...origin }, plan, 'succeeded');
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       return {

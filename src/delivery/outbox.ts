@@ -58,12 +58,15 @@ export class Outbox {
   }
 
   async run(job: OutboxJob, history: History): Promise<Outcome> {
-    const changes = await this.perform(job, history);
+    const outcome = isAccountJob(job)
+      ? await runAccountTask(this.parts, this.parts.homeserver.as(job.userId), job, history)
+      : { changes: await this.perform(job, history) };
+    if ('retry' in outcome) return outcome;
     this.parts.log[isAccountJob(job) ? 'info' : 'debug'](
       Object.assign(logFields(job), { kind: job.task.kind }),
       'done on the homeserver',
     );
-    return { changes };
+    return outcome;
   }
 
   /** Records a job that is given up, and keeps it for replay. If a person was to read it, they are told. */
@@ -103,11 +106,9 @@ export class Outbox {
   }
 
   private async perform(job: OutboxJob, { failures, takeovers }: History): Promise<Changes> {
-    const { catalogue, homeserver } = this.parts;
-    const client = homeserver.as(job.userId);
-    if (isAccountJob(job)) return runAccountTask(this.parts, client, job);
+    const client = this.parts.homeserver.as(job.userId);
     if (isJobOf('advertise', job)) return advertise(this.parts, client, job, failures + takeovers > 0);
-    if (isJobOf('reconcile', job)) return reconcile(catalogue, client, job);
+    if (isJobOf('reconcile', job)) return reconcile(this.parts, client, job);
     if (isJobOf('prepare', job)) return this.speaker.prepare(job);
     if (!isJobOf('typing', job)) return this.send(job as Job<SendTask>);
     // Typing is of no use later, and nobody misses it.

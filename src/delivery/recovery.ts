@@ -1,5 +1,5 @@
 import type { Catalogue } from '../bots/catalogue.ts';
-import { cureFor, type Homeserver } from '../matrix/homeserver.ts';
+import { cureFor, lacksPing, type Homeserver } from '../matrix/homeserver.ts';
 import { HomeserverError } from '../model/failure.ts';
 import type { Commit } from '../model/changes.ts';
 import type { Logger } from '../support/log.ts';
@@ -65,7 +65,7 @@ export class Recovery {
       log.info('in contact with the homeserver');
     } catch (error) {
       if (!(error instanceof HomeserverError)) return log.error({ err: error }, 'cannot ping the homeserver');
-      if (error.errcode === 'M_UNRECOGNIZED') return log.info('the homeserver is up, but too old to ping');
+      if (lacksPing(error)) return log.info('in contact with the homeserver, which has no ping route');
       if (error.message !== this.reported)
         log.warn({ cause: error.message, cure: cureFor(error) }, 'waiting for the homeserver');
       this.reported = error.message;

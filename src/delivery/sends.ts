@@ -5,8 +5,12 @@ import { isRefusedByHomeserver } from '../model/failure.ts';
 import type { Job, SendTask, Target } from '../model/jobs.ts';
 import type { Database } from '../store/database.ts';
 import { findKey } from '../store/keys.ts';
+import { asObject } from '../support/json.ts';
 import { Refusal } from '../support/refusal.ts';
 import type { Speaker } from './speaker.ts';
+
+// Text cannot keep the type of one of these.
+const MEDIA_TYPES = ['m.file', 'm.image', 'm.audio', 'm.video', 'm.location'];
 
 export interface Sent {
   readonly eventId?: string;
@@ -71,11 +75,19 @@ export class Send {
   }
 
   /** Each piece of the new text replaces the matching old one. Further pieces are sent, and spare old ones redacted. */
-  private async edit({ target, content, relation, part, parts }: Task<'edit'>): Promise<Sent> {
+  private async edit({ target, content, relation, part, parts, keepsType }: Task<'edit'>): Promise<Sent> {
     const { id } = this.job;
     const old = await this.resolve(target);
     const replaced = old.eventIds[part];
-    const sent = replaced ? replacement(replaced, content) : { ...content, ...relation };
+    const source = replaced ?? old.eventIds[0];
+    const pings = Object.keys(asObject(content['m.mentions'])).length > 0;
+    const earlier = source && (keepsType || pings) ? await this.speaker.versionsOf(this.job, source) : [];
+    const { msgtype } = earlier[0] ?? {};
+    const typed =
+      keepsType && typeof msgtype === 'string' && !MEDIA_TYPES.includes(msgtype)
+        ? { ...content, msgtype }
+        : content;
+    const sent = replaced ? replacement(replaced, typed, earlier) : { ...typed, ...relation };
     const eventId = await this.speaker.send(this.job, 'm.room.message', sent, id);
     let eventIds = replaced ? old.eventIds : [...old.eventIds, eventId];
     if (part === parts - 1) {

@@ -1,12 +1,16 @@
+import { needsDevice } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
 import type { Devices } from '../encryption/devices.ts';
 import type { BotClient } from '../matrix/client.ts';
 import type { Homeserver } from '../matrix/homeserver.ts';
+import type { PushClock } from '../matrix/push-clock.ts';
 import type { Changes, Commit } from '../model/changes.ts';
+import { readEvent } from '../model/event.ts';
 import type { Job, Origin } from '../model/jobs.ts';
 import type { Database } from '../store/database.ts';
 import { readFacts } from '../store/facts.ts';
-import type { JsonObject } from '../support/json.ts';
+import { asObject, type JsonObject } from '../support/json.ts';
+import { valueAt } from '../support/paths.ts';
 import { Refusal } from '../support/refusal.ts';
 
 export interface SpeakerParts {
@@ -15,21 +19,20 @@ export interface SpeakerParts {
   readonly commit: Commit;
   readonly devices: Devices;
   readonly homeserver: Homeserver;
+  readonly pushes: PushClock;
 }
 
-const FRESH_MS = 5000;
 const DEAF = 'I cannot read this room: it is encrypted, and encryption is turned off for me.';
 
 /** The one way for content to reach a room, so that none enters an encrypted room in plain text. */
 export class Speaker {
-  /** The rooms that the homeserver has said are plain since `askedSince`. */
-  private readonly plain = new Set<string>();
-  private askedSince = 0;
-
   constructor(private readonly parts: SpeakerParts) {}
 
   async send(origin: Origin, type: string, content: JsonObject, txnId: string): Promise<string> {
-    if (!(await this.mustEncrypt(origin)))
+    // A reaction's relation is never hidden, and with nothing else to hide, encrypting it would only make phones ring.
+    const isBareReaction =
+      type === 'm.reaction' && Object.keys(content).every((key) => key === 'm.relates_to');
+    if (!(await this.mustEncrypt(origin)) || isBareReaction)
       return this.clientOf(origin).send(origin.roomId, type, content, txnId);
     return this.sendEncrypted(origin, type, content, txnId);
   }
@@ -49,10 +52,28 @@ export class Speaker {
     return this.clientOf(origin).redact(origin.roomId, eventId, shown, txnId);
   }
 
+  /** The content of one of the bot's messages, and that of its latest edit. Empty if the homeserver does not give it. */
+  async versionsOf(origin: Origin, eventId: string): Promise<JsonObject[]> {
+    const { homeserver, devices } = this.parts;
+    const found = await homeserver.lookUp(async () => {
+      const original = await this.clientOf(origin).event(origin.roomId, eventId);
+      const edit = readEvent({
+        room_id: origin.roomId,
+        ...asObject(valueAt(original, ['unsigned', 'm.relations', 'm.replace'])),
+      });
+      const [first, latest] = await Promise.all(
+        [original, edit].map((event) => devices.reveal(origin, event)),
+      );
+      return first ? [first.content, asObject(latest?.content['m.new_content'])] : [];
+    });
+    return 'answer' in found ? found.answer : [];
+  }
+
   /** Finds out whether the job's room is encrypted. If so, the bot gets its device, or says that it is deaf. */
   async prepare(job: Job): Promise<Changes> {
     const { db, catalogue, devices } = this.parts;
     const bot = catalogue.find(job.botId);
+    if (bot && needsDevice(bot) && job.roomId === '') return devices.publish(job).then(() => ({}));
     if (!bot || !catalogue.membership(bot.id, job.roomId) || !(await this.isEncrypted(job))) return {};
     if (bot.manifest.encryption) return devices.prepare(job).then(() => ({}));
     const once = [`deaf ${bot.id} ${job.roomId}`];
@@ -89,26 +110,16 @@ export class Speaker {
     );
   }
 
-  /**
-   * Events come in order, so a trigger that was sent just now shows that the catalogue is up to date. Without one,
-   * news of the room's encryption may still be waiting at the homeserver, which is therefore asked.
-   */
+  /** News of a room's encryption may still be waiting at the homeserver, which is asked unless it has just pushed. */
   private async isEncrypted(origin: Origin): Promise<boolean> {
-    const { botId, roomId, trigger } = origin;
-    const { catalogue, commit } = this.parts;
+    const { botId, roomId } = origin;
+    const { catalogue, commit, pushes } = this.parts;
     const membership = catalogue.membership(botId, roomId);
     const known = membership?.encrypted ?? undefined;
-    const now = Date.now();
-    if (known) return true;
-    if (known === false && now - (trigger?.sentAt ?? 0) < FRESH_MS) return false;
-    if (now - this.askedSince >= FRESH_MS) {
-      this.plain.clear();
-      this.askedSince = now;
-    }
-    if (known === false && this.plain.has(roomId)) return false;
+    if (known || (known === false && pushes.isCurrent())) return known;
     const encrypted = await this.clientOf(origin).isEncrypted(roomId);
-    if (!encrypted) this.plain.add(roomId);
-    if (membership && encrypted !== known) await commit({ encryption: [{ botId, roomId, encrypted }] });
+    if (membership?.status === 'joined' && encrypted !== known)
+      await commit({ encryption: [{ botId, roomId, encrypted }] });
     return encrypted;
   }
 }

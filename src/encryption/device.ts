@@ -1,5 +1,4 @@
-import type { BotClient } from '../matrix/client.ts';
-import { KeyClient, type KeyRequest } from '../matrix/keys.ts';
+import type { KeyClient, KeyRequest } from '../matrix/keys.ts';
 import { HomeserverError } from '../model/failure.ts';
 import type { RoomEvent } from '../model/event.ts';
 import type { DeviceState } from '../store/devices.ts';
@@ -13,6 +12,8 @@ export interface DeviceReport {
   readonly device_id: string;
   readonly fingerprint: string;
   readonly problem: string | null;
+  /** It may lack its cross-signature all the same. */
+  readonly usable: boolean;
 }
 
 /** Commits the machine's changes, or throws if this replica no longer holds the device. */
@@ -26,7 +27,8 @@ const ROOMS_IN_MEMORY = 1000;
  * to the homeserver before the state that it came from is saved, and that includes the token that acknowledges keys.
  */
 export class Device {
-  private readonly keys: KeyClient;
+  /** Set when keys are used or acknowledged, after which an earlier state of the device must never run. */
+  hasUsedKeys = false;
   private readonly audiences = new Map<
     string,
     { audience?: RoomAudience; status: 'current' | 'stale' | 'reading' }
@@ -37,26 +39,24 @@ export class Device {
   private uploadProblem: string | undefined;
 
   constructor(
-    client: BotClient,
+    private readonly keys: KeyClient,
     readonly machine: Remote,
     private readonly fingerprint: string,
     public state: DeviceState,
-  ) {
-    this.keys = new KeyClient(client, state.deviceId);
-  }
+  ) {}
 
-  /** Creates the device on the homeserver and cross-signs it, unless that has been done. */
+  /** Publishes the device's keys and cross-signs it, unless that has been done. */
   async publish(save: Save): Promise<void> {
     if (this.state.isPublished) return;
-    await this.keys.createDevice();
+    const toKeep = this.state.isReset ? undefined : (await this.keys.published()).masterKey;
     try {
-      await this.send(save, await this.machine('crossSign'));
+      await this.send(save, await this.machine('crossSign', toKeep));
     } catch (error) {
       // Before Matrix 1.17, replacing cross-signing keys takes a password. The device works without them.
       if (!(error instanceof HomeserverError && [401, 403].includes(error.status))) throw error;
     }
     await this.sync(save);
-    this.state = { ...this.state, isPublished: true };
+    this.state = { ...this.state, isPublished: true, isReset: undefined };
   }
 
   /** Events that wait at the same time share one sync, so a flood of them costs the homeserver little. */
@@ -87,23 +87,34 @@ export class Device {
     if (!audience) return undefined;
     await this.send(save, await this.machine('claim', audience.userIds));
     await this.send(save, await this.machine('share', roomId, audience));
+    this.hasUsedKeys = true;
     return this.machine('encrypt', roomId, type, toJson(content));
   }
 
   /** Compares the device with what the homeserver shows of it to others. */
   async check(save: Save): Promise<DeviceReport> {
     await this.sync(save);
-    const { fingerprint, isCrossSigned } = await this.keys.published();
+    const { fingerprint, isCrossSigned, masterKey } = await this.keys.published();
     const problems = [
       fingerprint !== this.fingerprint && 'The homeserver has other keys for this device.',
       this.uploadProblem,
-      !isCrossSigned && 'The device is not cross-signed, so some clients will withhold keys from it.',
     ];
-    const problem = problems.find((text) => typeof text === 'string') ?? null;
-    return { device_id: this.state.deviceId, fingerprint: this.fingerprint, problem };
+    const fault = problems.find((text) => typeof text === 'string');
+    const why = masterKey
+      ? 'the account has cross-signing keys that the gateway does not hold'
+      : 'the homeserver takes no cross-signing keys from it';
+    const unsigned = `The device is not cross-signed, as ${why}. Some clients will withhold keys from it.`;
+    const problem = fault ?? (isCrossSigned ? null : unsigned);
+    return {
+      device_id: this.state.deviceId,
+      fingerprint: this.fingerprint,
+      problem,
+      usable: fault === undefined,
+    };
   }
 
-  private async sync(save: Save): Promise<void> {
+  /** Takes in all that waits for the device, and sends nothing. */
+  async receive(save: Save): Promise<void> {
     for (let round = 0; round < MOST_ROUNDS; round++) {
       if (round > 0) await save(await this.machine('takeChanges'), this.state);
       const sync = await this.keys.sync(this.state.since, AUDIENCE_STATE);
@@ -115,7 +126,12 @@ export class Device {
       }
       // One answer holds only so many messages.
       if (sync.toDevice.length === 0) break;
+      this.hasUsedKeys = true;
     }
+  }
+
+  private async sync(save: Save): Promise<void> {
+    await this.receive(save);
     await this.flush(save);
   }
 
@@ -147,7 +163,7 @@ export class Device {
         await this.send(save, [request]);
         if (request.kind === 'upload') this.uploadProblem = undefined;
       } catch (error) {
-        // After a restored backup, one-time keys can clash with newer ones. The sessions that exist still work.
+        // One-time keys can clash with others of the same IDs. The sessions that exist still work.
         if (request.kind !== 'upload' || !(error instanceof HomeserverError) || error.status !== 400)
           throw error;
         this.uploadProblem = `The homeserver refuses the device's one-time keys (${error.errcode}).`;
@@ -157,8 +173,10 @@ export class Device {
 
   private async send(save: Save, requests: readonly KeyRequest[]): Promise<void> {
     // A query or a claim gives nothing away.
-    if (requests.some(({ kind }) => kind !== 'query' && kind !== 'claim'))
+    if (requests.some(({ kind }) => kind !== 'query' && kind !== 'claim')) {
+      this.hasUsedKeys = true;
       await save(await this.machine('takeChanges'), this.state);
+    }
     for (const request of requests) await this.machine('markSent', request, await this.keys.send(request));
   }
 }

@@ -1,45 +1,36 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit, { type LimitFunction } from 'p-limit';
-import type { Homeserver } from '../matrix/homeserver.ts';
-import { isUnknownDevice } from '../matrix/client.ts';
 import { newDeviceId } from '../matrix/keys.ts';
 import { Conflict } from '../model/changes.ts';
 import { readEvent, type RoomEvent } from '../model/event.ts';
-import type { Origin } from '../model/jobs.ts';
-import type { Database } from '../store/database.ts';
-import {
-  forgetDevice,
-  holdDevice,
-  readRecords,
-  releaseDevice,
-  saveDevice,
-  type Hold,
-} from '../store/devices.ts';
+import { holdDevice, readDeviceState, replaceDevice, type Hold } from '../store/devices.ts';
 import { newId } from '../support/ids.ts';
 import type { JsonObject } from '../support/json.ts';
 import type { Logger } from '../support/log.ts';
 import { Refusal } from '../support/refusal.ts';
-import type { Keyring } from '../support/secrets.ts';
-import { Device, type DeviceReport, type Save } from './device.ts';
+import type { Device, DeviceReport, Save } from './device.ts';
 import type { Decryption } from './machine.ts';
-import type { RecordChanges } from './records.ts';
-import { MachineLost, Thread } from './thread.ts';
+import { MachineLost, Thread, type Remote } from './thread.ts';
+import {
+  isRolledBack,
+  keyClientOf,
+  Replaced,
+  Turn,
+  type Loaded,
+  type Owner,
+  type TurnParts,
+} from './turn.ts';
 
-export interface DeviceParts {
-  readonly db: Database;
-  readonly homeserver: Homeserver;
-  readonly keyring: Keyring;
+export interface DeviceParts extends TurnParts {
   readonly log: Logger;
 }
 
-export type Owner = Pick<Origin, 'botId' | 'userId'>;
 export type Opened =
   { readonly kind: 'read'; readonly event: RoomEvent } | Exclude<Decryption, { kind: 'read' }>;
 
 interface Slot {
   readonly turns: LimitFunction;
-  /** The device as this replica last saved it. It is still good if the database has the same version. */
-  loaded?: { readonly device: Device; version: string };
+  loaded?: Loaded;
   rest?: { readonly until: number; readonly refusal: Refusal };
 }
 
@@ -48,12 +39,14 @@ const STRIKES = 3;
 const REST_MS = 60_000;
 const MOST_TRIES = 20;
 
-/** Every bot's device. One is made when it is first needed, and is used by one replica at a time, a turn at a time. */
+/** Every bot's device. Each is used by one replica at a time, a turn at a time. */
 export class Devices {
   /** The least recently used comes first. */
   private readonly slots = new Map<string, Slot>();
   private thread: Thread | undefined;
   private isClosed = false;
+  private readonly background = pLimit(1);
+  private readonly threadRest = setTimeout(() => this.endIdleThread(), REST_MS).unref();
 
   constructor(private readonly parts: DeviceParts) {}
 
@@ -66,10 +59,27 @@ export class Devices {
     return this.turn(owner, (device, save) => device.check(save));
   }
 
-  /** The next use makes a new device, and removes this one from the homeserver. */
-  forget(botId: string): Promise<void> {
+  /** As `prepare`, for a bot that may never use its device. Such bots go one at a time, and leave nothing in memory. */
+  publish(owner: Owner): Promise<void> {
+    return this.background(async () => {
+      const slot = this.slotOf(owner.botId);
+      const wasInUse = slot.loaded !== undefined;
+      await this.prepare(owner);
+      if (!wasInUse) await slot.turns(() => this.unload(slot));
+      this.threadRest.refresh();
+    });
+  }
+
+  /** Whether the bot has no device yet or, if it `isInUse`, one that has to be replaced. It loads none. */
+  async needsPublishing(owner: Owner, isInUse: boolean): Promise<boolean> {
+    const state = await readDeviceState(this.parts.db, owner.botId);
+    return !state?.isPublished || (isInUse && isRolledBack(keyClientOf(this.parts, owner, state), state));
+  }
+
+  /** The next use makes a new device with new cross-signing keys, and removes this one from the homeserver. */
+  reset(botId: string): Promise<void> {
     this.slotOf(botId).rest = undefined;
-    return forgetDevice(this.parts.db, botId);
+    return replaceDevice(this.parts.db, botId, { deviceId: newDeviceId(), isReset: true });
   }
 
   async encrypt(owner: Owner, roomId: string, type: string, content: JsonObject): Promise<JsonObject> {
@@ -108,8 +118,16 @@ export class Devices {
       : { kind: 'refused', cause: 'Its content is nested too deeply.' };
   }
 
+  /** An event that was fetched, as the bot can read it. Undefined if it cannot. */
+  async reveal(owner: Owner, event: RoomEvent | undefined): Promise<RoomEvent | undefined> {
+    if (event?.type !== 'm.room.encrypted') return event;
+    const opened = await this.decrypt(owner, event);
+    return opened.kind === 'read' ? opened.event : undefined;
+  }
+
   async close(): Promise<void> {
     this.isClosed = true;
+    clearTimeout(this.threadRest);
     await this.thread?.end('the gateway has stopped');
   }
 
@@ -142,9 +160,10 @@ export class Devices {
         } catch (error) {
           this.unload(slot);
           if (tries === MOST_TRIES || this.isClosed) throw error;
-          if (isUnknownDevice(error) && tries < STRIKES) {
-            log.warn({ bot: owner.botId }, 'the homeserver has lost the device, so it is replaced');
-            await this.forget(owner.botId);
+          if (error instanceof Replaced) {
+            log.warn({ bot: owner.botId, cause: error.message }, 'replaced the device');
+            if (tries >= STRIKES)
+              throw Refusal.conflict(`The bot's device keeps being replaced: ${error.message}.`);
           } else if (error instanceof MachineLost && error.isSuspect && ++strikes === STRIKES) {
             log.error({ bot: owner.botId, cause: error.message }, 'the device keeps failing, and rests');
             const message = `The bot's encryption has failed: ${error.message}. If that lasts, reset its device.`;
@@ -164,31 +183,13 @@ export class Devices {
     slot: Slot,
     work: (device: Device, save: Save) => Promise<T>,
   ): Promise<T> {
-    const { db, keyring } = this.parts;
     const hold = await this.hold(owner.botId);
+    if (slot.loaded?.version !== hold.version) this.unload(slot);
+    const turn = new Turn(this.parts, owner, hold, slot.loaded);
     try {
-      if (slot.loaded?.version !== hold.version) this.unload(slot);
-      const loaded = (slot.loaded ??= { device: await this.load(owner, hold), version: hold.version });
-      const { device } = loaded;
-      const save = async (
-        { written, removed }: RecordChanges,
-        state = device.state,
-        isLast = false,
-      ): Promise<void> => {
-        const sealed = written.map(({ name, value }) => ({
-          name,
-          sealed: keyring.seal(value, `device ${owner.botId}`),
-        }));
-        loaded.version = await saveDevice(db, hold, { state, written: sealed, removed, isLast });
-      };
-      await device.publish(save);
-      const result = await work(device, save);
-      await save(await device.machine('takeChanges'), device.state, true);
-      return result;
-    } catch (error) {
-      // If this fails too, the hold runs out by itself.
-      await releaseDevice(db, hold).catch(() => undefined);
-      throw error;
+      return await turn.run(() => this.newMachine(), work);
+    } finally {
+      slot.loaded = turn.loaded;
     }
   }
 
@@ -200,12 +201,13 @@ export class Devices {
     throw new MachineLost('the gateway has stopped', false);
   }
 
-  private async load({ botId, userId }: Owner, { state }: Hold): Promise<Device> {
-    const { db, keyring, homeserver } = this.parts;
-    const records = (await readRecords(db, botId)).map((sealed) => keyring.open(sealed, `device ${botId}`));
+  private newMachine(): Remote {
     if (!this.thread || (this.thread.fate !== undefined && !this.isClosed)) this.thread = new Thread();
-    const machine = this.thread.newMachine();
-    const fingerprint = await machine('open', userId, state.deviceId, records);
-    return new Device(homeserver.as(userId), machine, fingerprint, state);
+    return this.thread.newMachine();
+  }
+
+  private endIdleThread(): void {
+    const isIdle = [...this.slots.values()].every(({ loaded, turns }) => !loaded && turns.activeCount === 0);
+    if (isIdle) void this.thread?.end('it was idle');
   }
 }

@@ -2,6 +2,7 @@ import * as olm from '@matrix-org/matrix-sdk-crypto-wasm';
 import type { KeyRequest, KeySync } from '../matrix/keys.ts';
 import type { RoomEvent } from '../model/event.ts';
 import { asObject, asString, isObject, parseJson, type JsonObject } from '../support/json.ts';
+import { valueAt } from '../support/paths.ts';
 import { Records, type RecordChanges } from './records.ts';
 
 export type Decryption =
@@ -80,9 +81,21 @@ export class Machine {
     this.records = new Records(`${name}/`);
   }
 
-  /** With no records, this makes a new device. Returns its fingerprint. */
-  async open(userId: string, deviceId: string, records: readonly string[]): Promise<string> {
-    await this.records.restore(records);
+  /**
+   * With no records, this makes a new device. So it does for a successor, which keeps of the records only the keys
+   * to what it has been sent and the account's cross-signing keys. Returns the device's fingerprint.
+   */
+  async open(
+    userId: string,
+    deviceId: string,
+    records: readonly string[],
+    isSuccessor = false,
+  ): Promise<string> {
+    await this.records.restore(
+      records,
+      ({ store, key }) =>
+        !isSuccessor || store.startsWith('inbound_group_sessions') || key === 'private_identity',
+    );
     const [user, device] = [new olm.UserId(userId), new olm.DeviceId(deviceId)];
     this.inner = await olm.OlmMachine.initialize(user, device, this.records.prefix);
     // Both are only for a user's other devices, and a bot has none.
@@ -107,9 +120,18 @@ export class Machine {
     if (id && kind !== 'signing-keys') await this.inner.markRequestAsSent(id, TYPES[kind], response);
   }
 
-  /** Makes cross-signing keys. The requests publish them and the device, in this order. */
-  async crossSign(): Promise<KeyRequest[]> {
-    const made = await this.inner.bootstrapCrossSigning(true);
+  /**
+   * The requests that publish the cross-signing keys, which are made if need be, and the device, in this order.
+   * There are none if that would replace the master key `toKeep`.
+   */
+  async crossSign(toKeep?: string): Promise<KeyRequest[]> {
+    if (toKeep !== undefined && !(await this.inner.crossSigningStatus()).hasMaster) return [];
+    const made = await this.inner.bootstrapCrossSigning(false);
+    if (
+      toKeep !== undefined &&
+      valueAt(parseJson(made.uploadSigningKeysRequest.body), ['master_key', 'keys', toKeep]) === undefined
+    )
+      return [];
     return [
       ...toRequests(made.uploadKeysRequest as olm.KeysUploadRequest | undefined),
       { kind: 'signing-keys', body: made.uploadSigningKeysRequest.body },
@@ -117,7 +139,10 @@ export class Machine {
     ];
   }
 
-  async receive({ toDevice, changed, left, keyCounts, fallbackKeys }: KeySync): Promise<void> {
+  async receive({ toDevice, changed, left, keyCounts, fallbackKeys, departures }: KeySync): Promise<void> {
+    // By itself the library starts a new session only if the one who left was given the key. But whoever came and
+    // went between two messages may have got it from another member.
+    for (const roomId of departures) await this.inner.invalidateGroupSession(new olm.RoomId(roomId));
     await this.inner.receiveSyncChanges(
       JSON.stringify(toDevice),
       new olm.DeviceLists(toUserIds(changed), toUserIds(left)),

@@ -30,20 +30,47 @@ interface Entry {
   readonly value: unknown;
 }
 
-/** The stores that may have been written to, by the full name of their database. */
-const touched = new Map<string, Set<string>>();
+/** The inside of fake-indexeddb, through which every write goes. */
+interface RawStore {
+  storeRecord(...given: unknown[]): IDBValidKey;
+  deleteRecord(key: IDBValidKey | IDBKeyRange, ...rest: unknown[]): void;
+  clear(...given: unknown[]): void;
+}
+interface RawDatabase {
+  transactions: { _state: string }[];
+  readonly rawObjectStores: ReadonlyMap<string, RawStore>;
+}
+
+const rawOf = (connection: IDBDatabase): RawDatabase =>
+  (connection as unknown as { _rawDatabase: RawDatabase })._rawDatabase;
 
 // eslint-disable-next-line @typescript-eslint/unbound-method -- It is called with its own `this` below.
 const { transaction } = IDBDatabase.prototype;
 IDBDatabase.prototype.transaction = function (this: IDBDatabase, ...given: Parameters<typeof transaction>) {
   // This IndexedDB keeps every transaction for ever, and goes through them all for each new one.
-  const { _rawDatabase: raw } = this as unknown as { _rawDatabase: { transactions: { _state: string }[] } };
+  const raw = rawOf(this);
   raw.transactions = raw.transactions.filter(({ _state }) => _state !== 'finished');
-  const started = transaction.apply(this, given);
-  if (started.mode === 'readwrite')
-    for (const store of started.objectStoreNames) touched.get(this.name)?.add(store);
-  return started;
+  return transaction.apply(this, given);
 };
+
+/** Reports each write to a store, with its key if it has just one. */
+function watch(store: RawStore, onWrite: (key?: IDBValidKey) => void): void {
+  const [put, remove, clear] = [
+    store.storeRecord.bind(store),
+    store.deleteRecord.bind(store),
+    store.clear.bind(store),
+  ];
+  store.storeRecord = (...given) => {
+    const key = put(...given);
+    onWrite(key);
+    return key;
+  };
+  store.deleteRecord = (key, ...rest) => (
+    onWrite(key instanceof IDBKeyRange ? undefined : key),
+    remove(key, ...rest)
+  );
+  store.clear = (...given) => (onWrite(), clear(...given));
+}
 
 function resultOf<T>(request: IDBRequest<T>): Promise<T> {
   return new Promise((resolve, reject) => {
@@ -77,11 +104,14 @@ function schemaOf(connection: IDBDatabase, database: string): Schema {
 export class Records {
   /** The digest of each record as it was last reported, by its store. */
   private readonly known = new Map<string, Map<string, string>>();
+  /** The keys that have been written to since, by their store. So a save costs the same however many there are. */
+  private readonly written = new Map<string, IDBValidKey[] | 'all'>();
   private readonly connections = new Map<string, IDBDatabase>();
 
   constructor(readonly prefix: string) {}
 
-  async restore(values: readonly string[]): Promise<void> {
+  /** Entries that `keeps` turns down are left out, and so are reported as removed. */
+  async restore(values: readonly string[], keeps: (entry: Entry) => boolean = () => true): Promise<void> {
     const records = values.map((value) => {
       const record = deserialize(Buffer.from(value, 'base64')) as Schema | Entry;
       const { group, name } = placeOf(record);
@@ -95,7 +125,12 @@ export class Records {
           const store = opening.result.createObjectStore(name, options);
           for (const index of indexes) store.createIndex(index.name, index.keyPath, index);
           for (const record of records) {
-            if (record.kind === 'entry' && record.database === database && record.store === name)
+            if (
+              record.kind === 'entry' &&
+              record.database === database &&
+              record.store === name &&
+              keeps(record)
+            )
               store.put(record.value, store.keyPath === null ? record.key : undefined);
           }
         }
@@ -106,22 +141,27 @@ export class Records {
 
   /** What has changed since the last call. The first call compares everything, as opening may have migrated it. */
   async takeChanges(): Promise<RecordChanges> {
-    const groups = new Map<string, (Schema | Entry)[]>();
+    const all: RecordChanges[] = [];
     if (this.connections.size === 0) {
-      for (const group of this.known.keys()) groups.set(group, []);
       await this.connect();
+      const groups = [...this.connections].flatMap(([database, { objectStoreNames }]) => [
+        database,
+        ...[...objectStoreNames].map((store) => `${database} ${store}`),
+      ]);
+      for (const group of this.known.keys()) if (!groups.includes(group)) all.push(this.compare(group, []));
       for (const [database, connection] of this.connections)
-        groups.set(database, [schemaOf(connection, database)]);
+        all.push(this.compare(database, [schemaOf(connection, database)]));
     }
     for (const [database, connection] of this.connections) {
-      const stores = [...(touched.get(connection.name) ?? connection.objectStoreNames)];
-      touched.set(connection.name, new Set());
-      for (const store of stores) {
+      for (const store of connection.objectStoreNames) {
+        const group = `${database} ${store}`;
+        const written = this.written.get(group);
+        if (!written) continue;
+        this.written.delete(group);
         const source = connection.transaction(store).objectStore(store);
-        const [keys, values] = await Promise.all([
-          resultOf(source.getAllKeys()),
-          resultOf<unknown[]>(source.getAll()),
-        ]);
+        const [keys, values] = await (written === 'all'
+          ? Promise.all([resultOf(source.getAllKeys()), resultOf<unknown[]>(source.getAll())])
+          : Promise.all([written, Promise.all(written.map((key) => resultOf<unknown>(source.get(key))))]));
         const entries = keys.map((key, i): Entry => ({
           kind: 'entry',
           database,
@@ -129,19 +169,22 @@ export class Records {
           key,
           value: values[i],
         }));
-        groups.set(`${database} ${store}`, entries);
+        const present = entries.filter(({ value }) => value !== undefined);
+        all.push(
+          this.compare(
+            group,
+            present,
+            written === 'all' ? undefined : entries.map((entry) => placeOf(entry).name),
+          ),
+        );
       }
     }
-    const all = [...groups].map(([group, records]) => this.compare(group, records));
     return { written: all.flatMap(({ written }) => written), removed: all.flatMap(({ removed }) => removed) };
   }
 
   async discard(): Promise<void> {
     for (const connection of this.connections.values()) connection.close();
-    for (const name of await this.databaseNames()) {
-      touched.delete(name);
-      indexedDB.deleteDatabase(name);
-    }
+    for (const name of await this.databaseNames()) indexedDB.deleteDatabase(name);
   }
 
   private async databaseNames(): Promise<string[]> {
@@ -149,18 +192,35 @@ export class Records {
   }
 
   private async connect(): Promise<void> {
-    for (const name of await this.databaseNames())
-      this.connections.set(name.slice(this.prefix.length), await resultOf(indexedDB.open(name)));
+    for (const name of await this.databaseNames()) {
+      const [database, connection] = [name.slice(this.prefix.length), await resultOf(indexedDB.open(name))];
+      this.connections.set(database, connection);
+      for (const [store, raw] of rawOf(connection).rawObjectStores) {
+        const group = `${database} ${store}`;
+        this.written.set(group, 'all');
+        watch(raw, (key) => {
+          const keys = this.written.get(group) ?? [];
+          if (keys !== 'all' && key !== undefined) keys.push(key);
+          this.written.set(group, key === undefined ? 'all' : keys);
+        });
+      }
+    }
   }
 
-  private compare(group: string, records: readonly (Schema | Entry)[]): RecordChanges {
-    const old = this.known.get(group) ?? new Map<string, string>();
-    const encoded = records.map((record) => ({ name: placeOf(record).name, value: encode(record) }));
-    const now = new Map(encoded.map(({ name, value }) => [name, digest(value)]));
-    this.known.set(group, now);
-    return {
-      written: encoded.filter(({ name }) => old.get(name) !== now.get(name)),
-      removed: [...old.keys()].filter((name) => !now.has(name)),
-    };
+  /** `records` are those that exist of the ones with these `names`, or of the whole group. */
+  private compare(
+    group: string,
+    records: readonly (Schema | Entry)[],
+    names?: readonly string[],
+  ): RecordChanges {
+    const known = this.known.get(group) ?? new Map<string, string>();
+    this.known.set(group, known);
+    const values = new Map(records.map((record) => [placeOf(record).name, encode(record)]));
+    const removed = (names ?? [...known.keys()]).filter((name) => !values.has(name) && known.delete(name));
+    const written = [...values].flatMap(([name, value]) =>
+      known.get(name) === digest(value) ? [] : { name, value },
+    );
+    for (const { name, value } of written) known.set(name, digest(value));
+    return { written, removed };
   }
 }

@@ -17,6 +17,8 @@ export type Query = ParsedUrlQueryInput;
 export interface RequestOptions {
   readonly query?: Query;
   readonly timeoutMs?: number;
+  /** A token of the user's own, in place of the appservice's. */
+  readonly accessToken?: string;
 }
 
 /** For a read that a person's message waits on. Synapse holds some for minutes while it fetches a new room's members. */
@@ -30,10 +32,6 @@ export interface Profile {
 /** A path of the client API, with each value escaped. */
 export function v3(parts: TemplateStringsArray, ...values: string[]): string {
   return `/_matrix/client/v3${urlPath(parts, ...values)}`;
-}
-
-export function isUnknownDevice(error: unknown): boolean {
-  return isRefusedByHomeserver(error) && /M_UNKNOWN_DEVICE$|^M_EXCLUSIVE$/.test(error.errcode ?? '');
 }
 
 /** The homeserver as one bot user sees it. Every method is safe to repeat. */
@@ -55,6 +53,7 @@ export class BotClient {
 
   async register(): Promise<void> {
     const { userId } = this;
+    if (this.registered) return;
     try {
       await this.call('POST', v3`/register`, {
         type: 'm.login.application_service',
@@ -71,7 +70,7 @@ export class BotClient {
 
   /** Registers the user and makes its profile match. Only differences are written, as each is an event in every room. */
   async provision({ displayName, avatarUrl = '' }: Profile): Promise<void> {
-    if (!this.registered) await this.register();
+    await this.register();
     const current = asObject(await this.find(v3`/profile/${this.userId}`));
     try {
       if (displayName !== undefined && displayName !== current.displayname)
@@ -124,7 +123,7 @@ export class BotClient {
 
   /** The content of a state event, if there is one. */
   async stateContent(roomId: string, type: string): Promise<JsonObject> {
-    return asObject(await this.find(v3`/rooms/${roomId}/state/${type}/`));
+    return asObject(await this.find(v3`/rooms/${roomId}/state/${type}/`, LOOKUP));
   }
 
   async displayName(roomId: string, userId: string): Promise<string | undefined> {
@@ -168,6 +167,20 @@ export class BotClient {
     return readEvent(await this.find(v3`/rooms/${roomId}/event/${eventId}`, LOOKUP));
   }
 
+  /** One page of a room's events, the newest first. `next` leads to earlier ones. */
+  async history(
+    roomId: string,
+    from: string | undefined,
+    timeoutMs?: number,
+  ): Promise<{ events: RoomEvent[]; next?: string }> {
+    const query = { dir: 'b', limit: from ? 100 : 20, ...(from && { from }) };
+    const { chunk, end } = asObject(
+      await this.request('GET', v3`/rooms/${roomId}/messages`, undefined, { query, timeoutMs }),
+    );
+    const events = asArray(chunk).flatMap((raw) => readEvent({ room_id: roomId, ...asObject(raw) }) ?? []);
+    return { events, next: events.length > 0 ? asString(end) : undefined };
+  }
+
   /** The room that an alias names, and some servers that are in it. */
   async resolveAlias(alias: string): Promise<{ id: string; via: string[] } | undefined> {
     const { room_id: id, servers } = asObject(
@@ -206,7 +219,8 @@ export class BotClient {
     try {
       return await put();
     } catch (error) {
-      if (!isUnknownDevice(error)) throw error;
+      // Each homeserver has its own error for a device that it does not know.
+      if (!this.hasDevice || !isRefusedByHomeserver(error)) throw error;
       await this.createDevice();
       return put();
     }
@@ -253,10 +267,13 @@ export class BotClient {
     method: string,
     path: string,
     body?: JsonObject,
-    { query, timeoutMs }: RequestOptions = {},
+    { query, timeoutMs, accessToken }: RequestOptions = {},
   ): Promise<unknown> {
-    const uri = `${this.url}${path}?user_id=${encodeURIComponent(this.userId)}${query ? `&${stringify(query)}` : ''}`;
-    const headers = { authorization: `Bearer ${this.asToken}`, 'content-type': 'application/json' };
+    const uri = `${this.url}${path}?${stringify(accessToken ? query : { user_id: this.userId, ...query })}`;
+    const headers = {
+      authorization: `Bearer ${accessToken ?? this.asToken}`,
+      'content-type': 'application/json',
+    };
     return callHomeserver(method, uri, headers, body && JSON.stringify(body), timeoutMs);
   }
 }

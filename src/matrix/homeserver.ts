@@ -13,9 +13,17 @@ export function cureFor(error: HomeserverError): string {
     return "add the registration to the homeserver's app_service_config_files and restart it";
   if (error.status === 403) return "check that BOTGATE_SERVER_NAME is the homeserver's server_name";
   if (error.errcode === 'M_BAD_STATUS') return 'check that both sides load the same registration';
-  if (error.errcode?.startsWith('M_CONNECTION'))
+  // A homeserver that answers a ping with an error of its own has tried to call us.
+  if (error.errcode !== undefined && error.status >= 500)
     return "check that the gateway runs, and that the registration's url and BOTGATE_HOST let the homeserver reach it";
   return 'check that the homeserver runs, and that BOTGATE_HOMESERVER_URL is its client API';
+}
+
+/** Whether a ping failed only since the homeserver has no such route. */
+export function lacksPing(error: HomeserverError): boolean {
+  return (
+    error.errcode !== undefined && ([404, 405].includes(error.status) || error.errcode === 'M_UNRECOGNIZED')
+  );
 }
 
 export type Lookup<T> = { readonly answer: T } | { readonly cause: string };

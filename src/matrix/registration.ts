@@ -71,5 +71,6 @@ export function generateRegistration(url: string, userPrefix: string, serverName
   registration.setSenderLocalpart('botgate');
   registration.setRateLimited(false);
   registration.addRegexPattern('users', `@${literal(userPrefix)}.*:${literal(serverName)}$`, true);
-  return { ...registration.getOutput() };
+  // Tuwunel lets an appservice create devices only with this.
+  return { ...registration.getOutput(), 'io.element.msc4190': true };
 }

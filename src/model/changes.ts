@@ -1,4 +1,5 @@
 import type { JsonObject } from '../support/json.ts';
+import type { RoomEvent } from './event.ts';
 import type { Retry } from './failure.ts';
 import type { Invocation, InvocationState, Step } from './invocation.ts';
 import type { Job } from './jobs.ts';
@@ -34,12 +35,27 @@ export interface Membership {
   readonly botId: string;
   readonly roomId: string;
   readonly status: 'joining' | 'joined' | 'left';
-  /** While following an upgrade: the room that this one replaces. */
+  /** When the status changed, by the homeserver's clock, in ms since the epoch. It is only written, and is now by default. */
+  readonly at?: number;
+  /** When the invite that it is following was sent. */
+  readonly invitedAt?: number | null;
+  /** From its last leave to its next invite or join. */
+  readonly absence?: readonly [from: number, until: number] | null;
+  /** The events from before its join that it has been given. The homeserver may yet push them. */
+  readonly caughtUp?: readonly string[] | null;
+  /** Set if it comes only since this room is said to replace that one, and must leave if that is not so. */
   readonly predecessor?: string | null;
   /** Unknown again after each change of status, as a bot hears nothing of a room while it is out of it. */
   readonly encrypted?: boolean | null;
   /** Why the bot could not join, or why its latest message there was refused. */
   readonly problem?: string | null;
+}
+
+export interface Upgrade {
+  readonly roomId: string;
+  readonly successor: string;
+  /** Anyone with power in a room can point its tombstone anywhere, so the new room must name the old one too. */
+  readonly isConfirmed: boolean;
 }
 
 /** The events that an action's `key` stands for; several if the message was split. */
@@ -121,7 +137,10 @@ interface Rows {
   configs: StoredConfig & { readonly cause: ConfigCause };
   memberships: Membership;
   /** Marks a bot as joined only if it is still joining: the homeserver may have reported a kick since. */
-  joins: Pick<Membership, 'botId' | 'roomId'>;
+  joins: Pick<Membership, 'botId' | 'roomId' | 'caughtUp'>;
+  upgrades: Upgrade;
+  /** An invite of a user who is no bot yet. With no event, it is forgotten. */
+  earlyInvites: { readonly userId: string; readonly roomId: string; readonly event?: RoomEvent };
   /** What has been found out about a room. Once it is encrypted, it stays so. */
   encryption: Pick<Membership, 'botId' | 'roomId'> & { readonly encrypted: boolean };
   roomProblems: Pick<Membership, 'botId' | 'roomId'> & { readonly problem: string | null };

@@ -1,6 +1,6 @@
 import { asArray, asObject, asString, isObject, nestsDeeperThan, type JsonObject } from '../support/json.ts';
 import { LIMITS } from '../support/limits.ts';
-import { looksLikeId } from './identifiers.ts';
+import { isEventId, looksLikeId } from './identifiers.ts';
 
 /** A room event whose envelope has been checked. Its content can still be anything. */
 export interface RoomEvent {
@@ -36,6 +36,18 @@ export function readEvent(raw: unknown): RoomEvent | undefined {
   };
 }
 
+/** Synapse keeps such an event from clients, as its sender had been banned or demoted, but pushes it to appservices. */
+export function isSoftFailed({ unsigned }: RoomEvent): boolean {
+  return unsigned?.['io.element.synapse.soft_failed'] === true;
+}
+
+/** What tells an event from all others. Some homeservers give every invite from another server the same ID. */
+export function identityOf(event: RoomEvent): string {
+  const { event_id: id, type, content, room_id, state_key, origin_server_ts } = event;
+  const isInvite = type === 'm.room.member' && content.membership === 'invite';
+  return isInvite && !isEventId(id) ? `${id} ${room_id} ${state_key?.slice(0, 255)} ${origin_server_ts}` : id;
+}
+
 export interface Relations {
   readonly threadId: string | null;
   /** Only a deliberate reply: not the pointer that a thread carries for clients without threads. */
@@ -57,8 +69,32 @@ export function relationsOf(content: JsonObject): Relations {
   };
 }
 
-/** Content without the quote of the replied-to message that older clients put in front. */
-export function withoutReplyFallback(content: JsonObject): JsonObject {
+/** Content without what is put in front for older clients: the quote in a reply, and the name of a bridged sender. */
+export function withoutFallbacks(content: JsonObject): JsonObject {
+  const bare = withoutProfileFallback(withoutReplyFallback(content));
+  const replacement = bare['m.new_content'];
+  return isObject(replacement) ? { ...bare, 'm.new_content': withoutProfileFallback(replacement) } : bare;
+}
+
+// MSC4144, under its stable and its unstable name.
+const PROFILE_KEYS = ['m.per_message_profile', 'com.beeper.per_message_profile'];
+const PROFILE_TAG = /<strong\s+data-mx-profile-fallback(?:=["']{2})?\s*>[^<]*<\/strong\s*>/;
+
+function withoutProfileFallback(content: JsonObject): JsonObject {
+  const key = PROFILE_KEYS.find((name) => asObject(content[name]).has_fallback === true);
+  const { body, formatted_body: html } = content;
+  if (!key || typeof body !== 'string') return content;
+  const profile = asObject(content[key]);
+  const prefix = `${asString(profile.displayname)}: `;
+  return {
+    ...content,
+    [key]: { ...profile, has_fallback: false },
+    body: body.startsWith(prefix) ? body.slice(prefix.length) : body,
+    ...(typeof html === 'string' && { formatted_body: html.replace(PROFILE_TAG, '') }),
+  };
+}
+
+function withoutReplyFallback(content: JsonObject): JsonObject {
   const { body, formatted_body: html } = content;
   if (typeof body !== 'string' || !isObject(asObject(content['m.relates_to'])['m.in_reply_to']))
     return content;

@@ -76,6 +76,14 @@ export function isRefusedByHomeserver(error: unknown): error is HomeserverError 
   return error instanceof HomeserverError && faultOf(error) === 'own';
 }
 
+/** The answer, or undefined if the homeserver refuses the request. */
+export function unlessRefused<T>(request: () => Promise<T>): Promise<T | undefined> {
+  return request().catch((error: unknown) => {
+    if (!isRefusedByHomeserver(error)) throw error;
+    return undefined;
+  });
+}
+
 /** As `faultOf`, but no item is blamed for an error of the homeserver's while that fails a probe as well. */
 export async function diagnose(error: unknown, homeserver: { isUp(): Promise<boolean> }): Promise<Fault> {
   const fault = faultOf(error);
@@ -122,4 +130,12 @@ export function retryForCall({ failures, lostMs }: History, askedMs = 0): Retry 
   const leftMs = LIMITS.webhookRetryMs - lostMs;
   if (leftMs <= 0 || askedMs > leftMs) return undefined;
   return { afterMs: Math.max(askedMs, Math.min(backoffMs(failures), leftMs)) };
+}
+
+/** The inviting server stores an invite only after the invitee's has signed it, so a prompt join can be refused. */
+export function retryForInvitedJoin(error: unknown, { failures, ageMs }: History): Retry | undefined {
+  const mayBeEarly = isRefusedByHomeserver(error) && [403, 404].includes(error.status);
+  return mayBeEarly && ageMs < LIMITS.invitedJoinMs
+    ? { afterMs: backoffMs(failures), isOutage: true }
+    : undefined;
 }

@@ -37,6 +37,8 @@ export type SendTask =
       readonly relation: JsonObject;
       readonly part: number;
       readonly parts: number;
+      /** The action named no `msgtype`, so the original's stands. */
+      readonly keepsType?: boolean;
       readonly warning?: string;
     }
   | { readonly kind: 'redact'; readonly target: Target; readonly reason?: string }
@@ -58,11 +60,11 @@ export type AccountTask =
   | {
       readonly kind: 'join';
       readonly via: readonly string[];
-      readonly predecessor?: string;
+      readonly invitedAt?: number;
       /** The invite says so. The bot then gets its device first, so that the very first message is encrypted for it. */
       readonly isEncrypted?: boolean;
     }
-  | { readonly kind: 'leave'; readonly reason?: string };
+  | { readonly kind: 'leave'; readonly reason?: string; readonly delayMs?: number };
 
 /** Publishes the bot's commands in the job's room or, if it has none, in each of the bot's rooms. */
 export interface AdvertiseTask {
@@ -78,7 +80,7 @@ export interface ReconcileTask {
   readonly onward?: boolean;
 }
 
-/** Readies a bot for its room's encryption, if there is any. */
+/** Readies a bot for its room's encryption, if there is any. With no room, it publishes the bot's device. */
 export interface PrepareTask {
   readonly kind: 'prepare';
 }
@@ -89,6 +91,8 @@ export interface DecryptTask {
   readonly event: RoomEvent;
   /** For the bots that lacked the key. `round` counts how often the event has been routed to others. */
   readonly waiting?: { readonly botIds: readonly string[]; readonly since: number; readonly round: number };
+  /** Set if the event is for this bot alone, which is catching up. */
+  readonly onlyFor?: string;
 }
 
 /** Routes a plain event that needs a lookup or much CPU, or that came behind one. It too belongs to the room. */
@@ -97,7 +101,22 @@ export interface RouteTask {
   readonly event: RoomEvent;
 }
 
-export type InboxTask = DecryptTask | RouteTask;
+/** Follows an invite that came before its bot was applied. */
+export interface EarlyInviteTask {
+  readonly kind: 'early-invite';
+  readonly event: RoomEvent;
+}
+
+/** Lets a bot that has joined the job's room hear it, after what was said there since its invite. */
+export interface ArriveTask {
+  readonly kind: 'arrive';
+  readonly botId: string;
+  readonly invitedAt?: number;
+  /** The homeserver did not give the history in time, so the room has gone on, and only that is left to do. */
+  readonly isLate?: boolean;
+}
+
+export type InboxTask = DecryptTask | RouteTask | EarlyInviteTask | ArriveTask;
 
 export type Task =
   CallTask | SendTask | AccountTask | AdvertiseTask | ReconcileTask | PrepareTask | InboxTask;
@@ -133,7 +152,12 @@ export function isJobOf<Kind extends Task['kind']>(
 }
 
 export function isInboxJob(job: Job): job is Job<InboxTask> {
-  return job.task.kind === 'decrypt' || job.task.kind === 'route';
+  return job.botId === '';
+}
+
+/** A job in a room's inbox. It belongs to no bot. */
+export function newInboxJob(roomId: string, task: InboxTask): Job {
+  return newJob({ botId: '', userId: '', roomId }, task);
 }
 
 /** Whether people in the room will read what a task sends. */
@@ -152,7 +176,7 @@ export function queueOf(job: Job): Queue {
   return task.kind === 'advertise' || task.kind === 'reconcile' ? 'state' : 'outbox';
 }
 
-/** `owner` is a bot's ID. It is empty for a room's inbox, and names a session for events that wait for its key. */
+/** `owner` is a bot's ID. It is empty for a room's inbox, and has a sign in front for what has stepped aside from there. */
 export function laneId(queue: Queue, owner: string, roomId: string): string {
   return `${queue} ${owner} ${roomId}`;
 }
@@ -160,6 +184,7 @@ export function laneId(queue: Queue, owner: string, roomId: string): string {
 /** Jobs in one lane run one at a time, in order. */
 export function laneOf(job: Job): string {
   const { task } = job;
+  if (task.kind === 'arrive' && task.isLate) return laneId('inbox', `@${task.botId}`, job.roomId);
   const session =
     task.kind === 'decrypt' &&
     task.waiting &&

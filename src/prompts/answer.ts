@@ -4,6 +4,7 @@ import { nextToken, type Input, type Token } from '../commands/tokenizer.ts';
 import { checkTyped } from '../commands/values.ts';
 import type { Prompt } from '../model/prompt.ts';
 import { asObject } from '../support/json.ts';
+import { bareEmoji } from '../support/text.ts';
 import { ACCEPT, CANCEL, KEYCAPS } from './message.ts';
 
 export type Answer =
@@ -11,10 +12,7 @@ export type Answer =
   | { readonly kind: 'value'; readonly value: unknown }
   | { readonly kind: 'confirm' }
   | { readonly kind: 'cancel' }
-  | { readonly kind: 'wrong'; readonly problem: string };
-
-// Clients differ on whether an emoji carries its variation selector.
-const bare = (emoji: string): string => emoji.replace(/[\ufe0e\ufe0f]/g, '');
+  | { readonly kind: 'wrong'; readonly problem: string; readonly guess?: string };
 
 function accept({ subject, default: value }: Prompt): Answer | undefined {
   if (subject.kind === 'confirm') return { kind: 'confirm' };
@@ -27,11 +25,11 @@ function option({ options }: Prompt, index: number): Answer | undefined {
 
 /** Undefined for a reaction that the prompt did not offer. */
 export function readReaction(prompt: Prompt, key: string): Answer | undefined {
-  const emoji = bare(key);
+  const emoji = bareEmoji(key);
   if (emoji === CANCEL) return { kind: 'cancel' };
   if (emoji === ACCEPT) return accept(prompt);
   // Ten is also written as two keycaps.
-  return option(prompt, emoji === '1\u20e30\u20e3' ? 9 : KEYCAPS.map(bare).indexOf(emoji));
+  return option(prompt, emoji === '1\u20e30\u20e3' ? 9 : KEYCAPS.map(bareEmoji).indexOf(emoji));
 }
 
 /** An option by its value or, failing that, by its number. Quotes make a number stand for itself. */
@@ -113,5 +111,7 @@ export function readFreely(
   if (accepted) return accepted;
   if (argument.variadic) return readItems(prompt, argument, input, first);
   const read = readToken(input, argument, whole);
-  return read.ok ? { kind: 'value', value: read.given } : { kind: 'wrong', problem: read.problem };
+  return read.ok
+    ? { kind: 'value', value: read.given }
+    : { kind: 'wrong', problem: read.problem, guess: read.guess };
 }

@@ -8,6 +8,8 @@ import { abbreviate } from '../support/text.ts';
 
 /** Holds the prompt's ID and nothing else: whatever an event says about a prompt could be forged. */
 export const MARKER = 'botgate.prompt';
+/** On the notice about a wrong answer, which can be replied to like the prompt: `{id, guess}`. */
+export const HINT_MARKER = 'botgate.prompt_hint';
 export const ACCEPT = '✅';
 export const CANCEL = '❌';
 export const KEYCAPS = [...Array.from({ length: 9 }, (_, i) => `${i + 1}\ufe0f\u20e3`), '🔟'];

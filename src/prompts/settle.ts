@@ -28,7 +28,7 @@ export interface Reply {
 }
 
 /** Either the changes that close the prompt, or why it stays open. */
-export type Settled = Changes | { readonly problem: string };
+export type Settled = Changes | { readonly problem: string; readonly guess?: string };
 
 class Settlement {
   private readonly command: Command | undefined;

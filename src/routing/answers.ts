@@ -7,12 +7,13 @@ import { reactionIn } from '../model/event.ts';
 import type { Trigger } from '../model/invocation.ts';
 import type { OpenPrompt } from '../model/prompt.ts';
 import { readFreely, readListed, readReaction, type Answer } from '../prompts/answer.ts';
-import { MARKER } from '../prompts/message.ts';
+import { HINT_MARKER, MARKER } from '../prompts/message.ts';
 import { settlePrompt } from '../prompts/settle.ts';
 import { argumentOf } from '../prompts/subject.ts';
 import { Budget } from '../support/budget.ts';
 import { matchesAnyGlob } from '../support/glob.ts';
-import type { JsonObject } from '../support/json.ts';
+import { timeOf } from '../support/ids.ts';
+import { asObject, type JsonObject } from '../support/json.ts';
 import { withinRateLimit } from './rate-limit.ts';
 import { inputOf, type Claim, type Reading } from './reading.ts';
 import { askerIn, sentAt, type Routed, type Scene } from './scene.ts';
@@ -33,10 +34,19 @@ function candidatesIn(scene: Scene, hasBlock: boolean): Candidate[] {
   const { event, facts, bots, trigger } = scene;
   const isPointing = hasBlock || (trigger.replyTo ?? trigger.threadId ?? trigger.anchor) !== undefined;
   return facts.prompts({ roomId: event.room_id, sender: event.sender, isPointing }).flatMap((prompt) => {
-    const isAsked = matchesAnyGlob(prompt.who, event.sender) && sentAt(scene) <= prompt.expiresAt;
-    const bot = isAsked && bots.find(({ id }) => id === prompt.botId);
+    // An edit of a message from before the question is no answer to it.
+    const isInTime =
+      sentAt(scene) <= prompt.expiresAt &&
+      (trigger.eventId === event.event_id || trigger.sentAt >= timeOf(prompt.id));
+    const bot =
+      isInTime && matchesAnyGlob(prompt.who, event.sender) && bots.find(({ id }) => id === prompt.botId);
     return bot && !ignores(bot, event.sender) ? { bot, prompt } : [];
   });
+}
+
+/** Whether an edit's sender has a prompt open that it might answer. */
+export function isAsked(scene: Scene): boolean {
+  return candidatesIn(scene, true).length > 0;
 }
 
 /** An answer can overtake the record of the prompt's own event. That event is then fetched, and must be the bot's. */
@@ -53,6 +63,20 @@ function pointedAt(
       return message?.sender === bot.userId && message.content[MARKER] === prompt.id;
     })
   );
+}
+
+/** The prompt whose notice about a wrong answer is replied to, and what that notice guessed. */
+function hintedAt(
+  { facts, event, trigger }: Scene,
+  candidates: readonly Candidate[],
+): (Candidate & { guess?: unknown }) | undefined {
+  for (const candidate of trigger.replyTo ? candidates : []) {
+    const message = facts.event(candidate.bot, event.room_id, trigger.replyTo ?? '');
+    const { id, guess } = asObject(message?.content[HINT_MARKER]);
+    if (message?.sender === candidate.bot.userId && id === candidate.prompt.id)
+      return { ...candidate, guess };
+  }
+  return undefined;
 }
 
 function byReaction(scene: Scene, candidates: readonly Candidate[]): Found | undefined {
@@ -93,7 +117,8 @@ function byText(
   isAddressed: boolean,
 ): Found | undefined {
   const { trigger, facts, event } = scene;
-  const pointed = pointedAt(scene, candidates, trigger.replyTo ?? trigger.threadId);
+  const pointed: ReturnType<typeof hintedAt> =
+    pointedAt(scene, candidates, trigger.replyTo ?? trigger.threadId) ?? hintedAt(scene, candidates);
   if (trigger.replyTo && !pointed) return undefined;
   // Without a relation, only a prompt in the same thread that names the sender is near enough.
   const near = candidates.filter(
@@ -112,6 +137,8 @@ function byText(
   }
 
   const { bot, prompt } = first;
+  if (pointed?.guess !== undefined && /^(y|yes|ok)[.!]?$/i.test(input.text.slice(start).trim()))
+    return { ...first, answer: { kind: 'value', value: pointed.guess } };
   const argument = argumentOf(bot, prompt.subject);
   const answer = Budget.forBot(bot.id, () => readFreely(prompt, argument, input, start));
   // It may be a mistyped command, or someone else's. Only a value that is more than any text, a room ID say, outweighs that.
@@ -150,8 +177,13 @@ export function routeAnswer(scene: Scene, reading: Reading | undefined): Routed 
   const reply = { answer, more, trigger, asker: askerIn(scene, bot), sentAt: sentAt(scene) };
   const settled = Budget.forBot(bot.id, () => settlePrompt(bot, scene.facts.withState(prompt), reply));
   if (!('problem' in settled)) return { changes: settled, ran: true };
-  const say = (text: string): Routed => ({
-    changes: { jobs: planNotice({ ...originIn(bot, prompt.roomId), trigger }, text) },
+  const say = (text: string, extra?: JsonObject): Routed => ({
+    changes: { jobs: planNotice({ ...originIn(bot, prompt.roomId), trigger }, text, extra) },
   });
-  return withinRateLimit(scene, bot, () => say(settled.problem), say);
+  return withinRateLimit(
+    scene,
+    bot,
+    () => say(settled.problem, { [HINT_MARKER]: { id: prompt.id, guess: settled.guess } }),
+    say,
+  );
 }

@@ -2,7 +2,7 @@ import { originIn, type Bot } from '../bots/bot.ts';
 import type { Devices } from '../encryption/devices.ts';
 import type { BotClient } from '../matrix/client.ts';
 import type { Changes, Counter } from '../model/changes.ts';
-import type { RoomEvent } from '../model/event.ts';
+import { relationsOf, type RoomEvent } from '../model/event.ts';
 import { laneId, laneOf } from '../model/jobs.ts';
 import { powerOf, type Authority } from '../model/power.ts';
 import type { OpenPrompt } from '../model/prompt.ts';
@@ -10,7 +10,7 @@ import type { FactQuery, StoredFacts } from '../store/facts.ts';
 import type { PromptQuery } from '../store/prompts.ts';
 import { Postponed } from '../support/budget.ts';
 import { groupBy } from '../support/collections.ts';
-import type { JsonObject } from '../support/json.ts';
+import { asString, type JsonObject } from '../support/json.ts';
 
 const keyOf = ({ roomId, sender, isPointing }: PromptQuery): string => `${roomId} ${sender} ${isPointing}`;
 
@@ -153,10 +153,26 @@ export class Facts {
   event(bot: Bot, roomId: string, eventId: string): RoomEvent | undefined {
     return this.answer(bot, `event ${roomId}`, eventId, async (client, devices) => {
       const event = await client.event(roomId, eventId);
-      if (event?.type !== 'm.room.encrypted' || !bot.manifest.encryption) return event;
-      const opened = await devices.decrypt(originIn(bot, roomId), event);
-      return opened.kind === 'read' ? opened.event : undefined;
+      return bot.manifest.encryption ? devices.reveal(originIn(bot, roomId), event) : event;
     });
+  }
+
+  /** The thread that an event is in. Relations are never encrypted. */
+  threadOf(bot: Bot, roomId: string, eventId: string): string | undefined {
+    return this.answer(
+      bot,
+      `thread ${roomId}`,
+      eventId,
+      async (client) =>
+        relationsOf((await client.event(roomId, eventId))?.content ?? {}).threadId ?? undefined,
+    );
+  }
+
+  /** The bot's membership when an event was sent, if the homeserver tells. */
+  membershipAt(bot: Bot, { room_id: roomId, event_id: eventId }: RoomEvent): string | undefined {
+    return this.answer(bot, `membership ${roomId}`, `${bot.id} ${eventId}`, async (client) =>
+      asString((await client.event(roomId, eventId))?.unsigned?.membership),
+    );
   }
 
   private answer<T>(

@@ -1,38 +1,22 @@
-import { planNotice } from '../actions/plan.ts';
-import { ignores, originIn, type Bot } from '../bots/bot.ts';
-import { isExpired, newInvocation } from '../bots/invoke.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
-import type { Devices, Opened } from '../encryption/devices.ts';
-import type { Homeserver } from '../matrix/homeserver.ts';
-import { countInPeriod, isEmpty, mergeChanges, type Changes, type Outcome } from '../model/changes.ts';
-import type { RoomEvent } from '../model/event.ts';
-import { diagnose, HomeserverError, type History } from '../model/failure.ts';
-import { isJobOf, laneOf, newJob, type DecryptTask, type InboxTask, type Job } from '../model/jobs.ts';
-import { readHead } from '../store/lanes.ts';
-import { backoffMs } from '../support/backoff.ts';
+import type { Changes, Outcome } from '../model/changes.ts';
+import { identityOf, type RoomEvent } from '../model/event.ts';
+import type { History } from '../model/failure.ts';
+import { isJobOf, newInboxJob, type InboxTask, type Job } from '../model/jobs.ts';
 import { timeOf } from '../support/ids.ts';
-import { LIMITS } from '../support/limits.ts';
-import { Refusal } from '../support/refusal.ts';
-import { sha256 } from '../support/secrets.ts';
-import { decide, type DecideParts } from './decide.ts';
+import { Arrivals, type ArrivalParts } from './arrivals.ts';
+import { decide } from './decide.ts';
+import { Decrypter } from './decrypt.ts';
 import type { Facts } from './facts.ts';
-import type { Lookups } from './lookups.ts';
 import { routeRoomChange } from './membership.ts';
-import { routeEvent, triggerOf } from './route.ts';
+import { routeEvent } from './route.ts';
 
 // Events that cannot be routed at once wait in one lane for each room: those that are encrypted, need a lookup or
-// take long, and all that follow them. One whose key is missing moves aside, to a lane for its session.
-
-export interface InboxParts extends DecideParts {
-  readonly devices: Devices;
-  readonly homeserver: Homeserver;
-  readonly isFull: (lane: string) => boolean;
-  readonly lookups: Lookups;
-}
+// take long, and all that follow them or a bot's arrival.
 
 /** Stores an event for its room's inbox, unless that has been done before. */
 export function toInbox(event: RoomEvent, catalogue: Catalogue, facts: Facts): Changes {
-  const name = `${event.event_id} stored`;
+  const name = `${identityOf(event)} stored`;
   if (facts.isTaken(name)) return {};
   const task: InboxTask =
     event.type === 'm.room.encrypted'
@@ -41,137 +25,28 @@ export function toInbox(event: RoomEvent, catalogue: Catalogue, facts: Facts): C
   // Answers that are on their way must learn of this at once.
   const { encryption } =
     event.type === 'm.room.encryption' ? routeRoomChange(catalogue, event) : ({} as Changes);
-  return { once: [name], jobs: [newJob({ botId: '', userId: '', roomId: event.room_id }, task)], encryption };
+  return { once: [name], jobs: [newInboxJob(event.room_id, task)], encryption };
 }
 
-type Try = { readonly bot: Bot } & Opened;
-
-const SIGNATURE_BYTES = 64;
-const NOTICE_EVERY_MS = 3_600_000;
-const ADVICE =
-  'If it was meant for me, send it again. If that does not help, let your client send to unverified devices, ' +
-  'or have it start a new session (/discardsession in Element).';
-
-/** The same for a copy of the event, however its base64 or its signature is spelt. */
-function ciphertextName({ content }: RoomEvent, bot: Bot): string {
-  const signed = Buffer.from(String(content.ciphertext), 'base64').subarray(0, -SIGNATURE_BYTES);
-  return `ciphertext ${sha256(signed.toString('base64')).toString('base64url')} ${bot.id}`;
-}
-
-function record(bot: Bot, event: RoomEvent, status: 'failed' | 'rejected', error: string): Changes {
-  const invocation = newInvocation(bot, event.room_id, triggerOf(event), 'event.encrypted', {});
-  return { invocations: [{ ...invocation, status, error }] };
-}
-
-/** Each bot's failure is recorded. The sender is told once an hour, and by one bot. */
-function giveUp(
-  facts: Facts,
-  event: RoomEvent,
-  failures: readonly Exclude<Try, { kind: 'read' }>[],
-): Changes {
-  const [first] = failures;
-  if (!first) return {};
-  const name = `unreadable ${event.room_id} ${event.sender}`;
-  const counter = countInPeriod(name, facts.counter(name), Date.now(), NOTICE_EVERY_MS);
-  const origin = { ...originIn(first.bot, event.room_id), trigger: triggerOf(event) };
-  const tells = counter.count === 1 && !isExpired(event.origin_server_ts);
-  return mergeChanges([
-    ...failures.map(({ bot, cause }) => record(bot, event, 'failed', `It could not be decrypted. ${cause}`)),
-    {
-      counters: [counter],
-      jobs: tells ? planNotice(origin, `I could not decrypt this message. ${ADVICE}`) : [],
-    },
-  ]);
-}
-
-/** Routes stored events as if they had just arrived, in plain text. */
+/** Routes stored events as if they had just arrived. */
 export class Inbox {
-  constructor(private readonly parts: InboxParts) {}
+  private readonly decrypter: Decrypter;
+  private readonly arrivals: Arrivals;
+
+  constructor(private readonly parts: ArrivalParts) {
+    this.decrypter = new Decrypter(parts);
+    this.arrivals = new Arrivals(parts, this.decrypter);
+  }
 
   async run(job: Job<InboxTask>, history: History): Promise<Outcome> {
-    if (isJobOf('decrypt', job)) return this.open(job, history);
     const { catalogue, isFull } = this.parts;
-    const { event } = job.task;
+    if (isJobOf('decrypt', job)) return this.decrypter.run(job, history.failures);
+    if (isJobOf('arrive', job)) return { changes: await this.arrivals.run(job) };
+    const { kind, event } = job.task as Extract<InboxTask, { event: RoomEvent }>;
+    if (kind === 'early-invite') return { changes: routeRoomChange(catalogue, event) };
     const arrival = { sender: event.sender, arrivedAt: timeOf(job.id) };
     return {
       changes: await decide(this.parts, arrival, (facts) => routeEvent(event, { catalogue, facts, isFull })),
     };
-  }
-
-  private async open(job: Job<DecryptTask>, history: History): Promise<Outcome> {
-    const { db, catalogue } = this.parts;
-    const { event, waiting } = job.task;
-    const aside = (botIds: readonly string[], round: number): Job =>
-      newJob(job, { ...job.task, waiting: { botIds, round, since: waiting?.since ?? Date.now() } });
-    // A bot that is still waiting for this session's key must not take a later message first.
-    const ahead = waiting ? undefined : await readHead<DecryptTask>(db, laneOf(aside([], 0)));
-    const behind = ahead?.task.waiting?.botIds ?? [];
-    const bots = catalogue
-      .botsIn(event.room_id)
-      .filter(
-        (bot) =>
-          bot.manifest.encryption &&
-          !ignores(bot, event.sender) &&
-          (waiting?.botIds.includes(bot.id) ?? true),
-      );
-    const tries = await Promise.all(
-      bots.map(async (bot): Promise<Try> =>
-        behind.includes(bot.id)
-          ? { bot, kind: 'waiting', cause: '' }
-          : { bot, ...(await this.decrypt(bot, event)) },
-      ),
-    );
-
-    const mayWait = !waiting || Date.now() - waiting.since < LIMITS.keyWaitMs;
-    const late = tries.filter(({ kind }) => kind === 'waiting' && mayWait);
-    if (waiting && late.length > 0 && late.length === tries.length)
-      return { changes: {}, retry: { afterMs: Math.min(backoffMs(history.failures), 3000), isOutage: true } };
-    const readers = tries.filter((one) => one.kind === 'read');
-    const failures = tries.filter((one) => one.kind !== 'read').filter((one) => !late.includes(one));
-    const round = waiting?.round ?? 0;
-    const changes = await decide(this.parts, { sender: event.sender, arrivedAt: timeOf(job.id) }, (facts) =>
-      mergeChanges([this.route(facts, event, readers, round), giveUp(facts, event, failures)]),
-    );
-    const lateIds = late.map(({ bot }) => bot.id);
-    const jobs = late.length > 0 ? [aside(lateIds, round + Math.min(readers.length, 1))] : [];
-    return { changes: mergeChanges([changes, { jobs }]), error: failures[0]?.cause };
-  }
-
-  private async decrypt(bot: Bot, event: RoomEvent): Promise<Opened> {
-    try {
-      return await this.parts.devices.decrypt(originIn(bot, event.room_id), event);
-    } catch (error) {
-      // One bot's broken device must not keep the event from the others.
-      const fault = await diagnose(error, this.parts.homeserver);
-      if (fault === 'away' || !(error instanceof Refusal || error instanceof HomeserverError)) throw error;
-      return { kind: fault === 'own' ? 'refused' : 'waiting', cause: error.message };
-    }
-  }
-
-  /** Only the bots that were given the key hear the event: its sender may have meant to keep it from the others. */
-  private route(
-    facts: Facts,
-    sealed: RoomEvent,
-    readers: readonly Extract<Try, { kind: 'read' }>[],
-    round: number,
-  ): Changes {
-    const [first] = readers;
-    if (!first || first.event.type === 'm.room.encrypted') return {};
-    const fresh = readers.map(({ bot }) => bot).filter((bot) => !facts.isTaken(ciphertextName(sealed, bot)));
-    if (fresh.length === 0)
-      return record(first.bot, sealed, 'rejected', 'It is a copy of an earlier encrypted message.');
-    const names = fresh.map((bot) => ciphertextName(sealed, bot));
-    const { catalogue, isFull } = this.parts;
-    const all = catalogue.botsIn(sealed.room_id);
-    const own = all.filter(({ id }) => fresh.some((bot) => bot.id === id));
-    // The room's index is cached under the catalogue's own array.
-    const changes = routeEvent(first.event, {
-      catalogue,
-      facts,
-      isFull,
-      bots: own.length === all.length ? all : own,
-      round,
-    });
-    return mergeChanges([changes, isEmpty(changes) ? { once: names } : { onceEver: names }]);
   }
 }

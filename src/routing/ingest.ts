@@ -1,3 +1,4 @@
+import type { PushClock } from '../matrix/push-clock.ts';
 import {
   Conflict,
   isEmpty,
@@ -8,7 +9,7 @@ import {
   type Commit,
   type Counter,
 } from '../model/changes.ts';
-import { readEvent, type RoomEvent } from '../model/event.ts';
+import { isSoftFailed, readEvent, type RoomEvent } from '../model/event.ts';
 import { faultOf } from '../model/failure.ts';
 import { Budget, Postponed } from '../support/budget.ts';
 import type { Metrics } from '../support/metrics.ts';
@@ -22,6 +23,7 @@ export interface IngestParts extends DecideParts {
   readonly isFull: (lane: string) => boolean;
   readonly metrics: Metrics;
   readonly onFailure: () => void;
+  readonly pushes: PushClock;
 }
 
 // Routing must not keep the process from everything else for a whole transaction.
@@ -48,10 +50,18 @@ export class Ingest {
     const events = raw.flatMap((item) => readEvent(item) ?? []);
     if (events.length < raw.length)
       this.parts.log.warn({ count: raw.length - events.length }, 'skipped malformed events');
-    const { metrics, onFailure } = this.parts;
+    const { metrics, onFailure, pushes } = this.parts;
+    const arrivedAt = Date.now();
     metrics.events.inc(raw.length);
     try {
-      await metrics.timed('transaction', this.settle(events, new Map()));
+      await metrics.timed(
+        'transaction',
+        this.settle(
+          events.filter((event) => !isSoftFailed(event)),
+          new Map(),
+        ),
+      );
+      pushes.note(events, arrivedAt);
     } catch (error) {
       onFailure();
       throw error;
@@ -110,8 +120,14 @@ export class Ingest {
       const changes = this.admit(event, facts, times);
       facts.apply(changes);
       effects.push(changes);
-      const { memberships, prompts, closedPrompts } = changes;
-      if (memberships?.length || prompts?.length || closedPrompts?.length || performance.now() > deadline)
+      const { memberships, upgrades, prompts, closedPrompts } = changes;
+      if (
+        memberships?.length ||
+        upgrades?.length ||
+        prompts?.length ||
+        closedPrompts?.length ||
+        performance.now() > deadline
+      )
         break;
     }
     return effects;

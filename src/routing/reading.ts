@@ -161,7 +161,7 @@ class Reader {
     );
     // A bot whose command is kept out of this room is no rival to one whose command is not.
     const offered = claims.filter((claim) =>
-      commandsIn(claim).some((command) => isOfferedIn(command, this.scene.event.room_id)),
+      commandsIn(claim).some((command) => isOfferedIn(command, this.scene.roomIds)),
     );
     if (some(claims)) return { kind: 'command', claims: some(offered) ? offered : claims };
     this.scene.explain?.('The command does not listen to this event type or msgtype.');

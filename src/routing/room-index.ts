@@ -3,6 +3,7 @@ import {
   hasAt,
   nextToken,
   readWord,
+  skipSalutation,
   skipSpace,
   tokenAt,
   type Input,
@@ -84,7 +85,11 @@ export class RoomIndex {
       const bot = this.byUserId.get(userId);
       return bot ? [{ bots: [bot], start, addressed: true }] : [];
     };
-    if (first.link) return one(first.value, skipSpace(input.text, first.end));
+    const pill = input.pills.get(0);
+    const start = pill && skipSalutation(input.text, pill.end);
+    // A pill that runs on into a word, as in "Ops's", addresses nobody.
+    if (pill && start !== undefined && (first.link || start > pill.end)) return one(pill.value, start);
+    if (first.link) return one(first.value, skipSalutation(input.text, first.end));
     if (first.quoted) return [];
     const { word, address } = readWord(first);
     if (address) {

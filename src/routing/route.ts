@@ -2,10 +2,11 @@ import type { Bot } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
 import { isExpired } from '../bots/invoke.ts';
 import { isEmpty, mergeChanges, type Changes } from '../model/changes.ts';
-import { reactionIn, relationsOf, withoutReplyFallback, type RoomEvent } from '../model/event.ts';
+import { identityOf, reactionIn, relationsOf, withoutFallbacks, type RoomEvent } from '../model/event.ts';
 import type { Trigger } from '../model/invocation.ts';
 import { asObject } from '../support/json.ts';
-import { routeAnswer } from './answers.ts';
+import { isAsked, routeAnswer } from './answers.ts';
+import { botsToHear } from './audience.ts';
 import { routeCommand } from './commands.ts';
 import type { Facts } from './facts.ts';
 import { routeRoomChange } from './membership.ts';
@@ -20,8 +21,8 @@ export interface Surroundings {
   readonly isFull: (lane: string) => boolean;
   /** In place of the room's own, for a dry run or for those that could decrypt the event. */
   readonly bots?: readonly Bot[];
-  /** How often the event has been routed before, to bots that got its key sooner. */
-  readonly round?: number;
+  /** Sets this routing apart from others of the same event: for bots that got its key later, or for one that catches up. */
+  readonly pass?: string;
   readonly explain?: Scene['explain'];
 }
 
@@ -39,44 +40,77 @@ export function triggerOf(event: RoomEvent): Trigger {
   };
 }
 
-/** An edit can repair a command that did not run. */
-function routeEdit(scene: Scene, originalId: string): Routed {
-  const { event, facts, bots } = scene;
-  const edited = { ...scene, content: asObject(event.content['m.new_content']) };
-  const reading = readCommand(edited);
-  if (!reading || facts.isTaken(originalId)) return NOTHING;
+/** The message that an edit replaces, if it is its sender's own and recent, and has set nothing going. */
+function repairable(
+  { event, facts, bots }: Scene,
+  originalId: string,
+  catalogue: Catalogue,
+): RoomEvent | undefined {
+  const caughtUp = bots.filter(({ id }) =>
+    catalogue.membership(id, event.room_id)?.caughtUp?.includes(originalId),
+  );
+  if ([originalId, ...caughtUp.map(({ id }) => `${originalId} ${id}`)].some((name) => facts.isTaken(name)))
+    return undefined;
   const original = facts.event(bots[0] as Bot, event.room_id, originalId);
-  if (original?.sender !== event.sender || original.type !== event.type) return NOTHING;
-  if (isExpired(original.origin_server_ts) || relationsOf(original.content).edits) return NOTHING;
-  const { changes, ran } = routeCommand({ ...edited, trigger: triggerOf(original) }, reading);
+  if (original?.sender !== event.sender || original.type !== event.type) return undefined;
+  return isExpired(original.origin_server_ts) || relationsOf(original.content).edits ? undefined : original;
+}
+
+/** An edit can repair a command that did not run, or a wrong answer to a prompt. */
+function routeEdit(scene: Scene, originalId: string, catalogue: Catalogue): Routed {
+  const edited = { ...scene, content: asObject(scene.content['m.new_content']) };
+  const reading = readCommand(edited);
+  const original = (reading || isAsked(edited)) && repairable(scene, originalId, catalogue);
+  if (!original) return NOTHING;
+  const repaired = { ...edited, trigger: triggerOf(original) };
+  const { changes, ran } =
+    routeAnswer(repaired, reading) ?? (reading ? routeCommand(repaired, reading) : NOTHING);
   return { changes: mergeChanges([changes, { once: ran ? [originalId] : [] }]), ran };
 }
 
-function routeMessage(scene: Scene): Routed {
-  const { edits } = relationsOf(scene.event.content);
+function routeMessage(scene: Scene, catalogue: Catalogue): Routed {
+  const { event, facts, trigger, bots } = scene;
+  const { edits } = relationsOf(event.content);
   const reading = edits ? undefined : readCommand(scene);
   const answered = edits ? undefined : routeAnswer(scene, reading);
   if (answered) return answered;
   if (!reading) scene.explain?.('The message is no command.');
-  const { changes, ran } = edits ? routeEdit(scene, edits) : reading ? routeCommand(scene, reading) : NOTHING;
+  const { changes, ran } = edits
+    ? routeEdit(scene, edits, catalogue)
+    : reading
+      ? routeCommand(scene, reading)
+      : NOTHING;
   const watched = routeWatchers(scene);
-  return { changes: isEmpty(watched) ? changes : mergeChanges([changes, watched]), ran };
+  const all = isEmpty(watched) ? changes : mergeChanges([changes, watched]);
+  // A reaction is in the thread of its message, which is worth a lookup only if something comes of it.
+  const threadId =
+    all.jobs &&
+    trigger.anchor &&
+    !trigger.threadId &&
+    facts.threadOf(bots[0] as Bot, event.room_id, trigger.anchor);
+  return threadId
+    ? routeMessage({ ...scene, trigger: { ...trigger, threadId } }, catalogue)
+    : { changes: all, ran };
 }
 
 /** Everything that one plain event calls for. It is nothing if the event has been handled before. */
 export function routeEvent(event: RoomEvent, surroundings: Surroundings): Changes {
-  const { catalogue, facts, bots = catalogue.botsIn(event.room_id), explain, round, isFull } = surroundings;
-  const isHeard =
-    bots.length > 0 && event.type !== 'm.room.encrypted' && !catalogue.findByUserId(event.sender);
-  const content = withoutReplyFallback(event.content);
-  const said = isHeard
-    ? routeMessage({ event, content, trigger: triggerOf(event), bots, facts, explain })
-    : NOTHING;
-  const roomChange = event.state_key === undefined ? {} : routeRoomChange(catalogue, event);
+  const { catalogue, facts, explain, pass, isFull } = surroundings;
+  const isSpoken = event.type !== 'm.room.encrypted' && !catalogue.findByUserId(event.sender);
+  const bots = isSpoken ? (surroundings.bots ?? botsToHear(catalogue, facts, event)) : [];
+  let said = NOTHING;
+  if (bots.length > 0) {
+    const [content, roomIds] = [withoutFallbacks(event.content), catalogue.upgrades.lineage(event.room_id)];
+    said = routeMessage(
+      { event, content, trigger: triggerOf(event), bots, roomIds, facts, explain },
+      catalogue,
+    );
+  }
+  const roomChange = event.state_key === undefined || pass ? {} : routeRoomChange(catalogue, event);
   if (isEmpty(said.changes) && isEmpty(roomChange)) return {};
 
   // An event's own ID is taken only by a command that ran, which is how an edit knows not to run it again.
-  const id = round ? `${event.event_id} ${round}` : event.event_id;
+  const id = pass ? `${identityOf(event)} ${pass}` : identityOf(event);
   const names = [id, `${id} seen`] as const;
   if (names.map((name) => facts.isTaken(name)).includes(true)) return {};
   return mergeChanges([

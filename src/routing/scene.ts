@@ -14,6 +14,8 @@ export interface Scene {
   /** For an edit, the message that was edited. */
   readonly trigger: Trigger;
   readonly bots: readonly Bot[];
+  /** The room's ID, and those of the rooms that it has replaced. */
+  readonly roomIds: readonly string[];
   readonly facts: Facts;
   /** Set in a dry run, to hear why things do and do not happen. */
   readonly explain?: (reason: string) => void;
@@ -25,9 +27,9 @@ export interface Routed {
   readonly ran?: boolean;
 }
 
-export function askerIn({ event, facts }: Scene, bot: Bot): Asker {
+export function askerIn({ event, facts, roomIds }: Scene, bot: Bot): Asker {
   const { sender: userId, room_id: roomId } = event;
-  return { userId, roomId, power: () => facts.power(bot, roomId, userId) };
+  return { userId, roomIds, power: () => facts.power(bot, roomId, userId) };
 }
 
 /** Limits go by when a message was sent, so a backlog does not count as a burst. A time in the future is not believed. */

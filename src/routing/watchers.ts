@@ -26,7 +26,7 @@ function spend(scene: Scene, bot: Bot, antispam: Rules['antispam']): Allowance {
   const now = sentAt(scene);
   for (const [scope, subject] of [
     ['user', scene.event.sender],
-    ['room', scene.event.room_id],
+    ['room', scene.roomIds.at(-1)],
   ] as const) {
     const { max, delay } = antispam[scope];
     const name = `antispam ${bot.id} ${subject}`;
@@ -65,7 +65,11 @@ function routeRules(scene: Scene, bot: Bot, rules: Rules, event: RoomEvent): Cha
   }
   let allowance: Allowance | undefined;
   const mayRespond = (): boolean => !(allowance ??= spend(scene, bot, rules.antispam)).refusal;
-  const trials = tryRules(rules, { event, body, mayRespond }, scene.explain !== undefined);
+  const trials = tryRules(
+    rules,
+    { event, body, formerRoomIds: scene.roomIds, mayRespond },
+    scene.explain !== undefined,
+  );
   for (const trial of trials) scene.explain?.(describe(trial, allowance));
   const invocationOf = (rule: string): Invocation =>
     newInvocation(bot, event.room_id, scene.trigger, 'rule.matched', { rule });

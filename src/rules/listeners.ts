@@ -5,6 +5,7 @@ import { relationsOf, type RoomEvent } from '../model/event.ts';
 import { flagLetters } from '../patterns/flags.ts';
 import { compilePattern, type Match, type Pattern } from '../patterns/pattern.ts';
 import { PATH, PATH_RULE, splitPath, valueAt } from '../support/paths.ts';
+import { emojiSpellings } from '../support/text.ts';
 import { below, type Report } from '../support/validate.ts';
 
 const flag = z
@@ -71,6 +72,9 @@ export function hear(listener: Listener, event: RoomEvent): Match[] | undefined 
   const text = valueAt(event, listener.keys);
   // An edit would find again what the original already has.
   if (typeof text !== 'string' || relationsOf(event.content).edits) return undefined;
-  const matches = pattern.findAll(text, listener.multiple ? undefined : 1);
-  return matches.length > 0 ? matches : undefined;
+  for (const spelling of emojiSpellings(text)) {
+    const matches = pattern.findAll(spelling, listener.multiple ? undefined : 1);
+    if (matches.length > 0) return matches;
+  }
+  return undefined;
 }

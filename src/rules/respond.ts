@@ -1,6 +1,7 @@
 import type { RoomEvent } from '../model/event.ts';
-import { PatternFailed } from '../patterns/pattern.ts';
+import { PatternFailed, type Match, type Pattern } from '../patterns/pattern.ts';
 import type { JsonObject } from '../support/json.ts';
+import { emojiSpellings } from '../support/text.ts';
 import type { Rule, Rules } from './compile.ts';
 import { TemplateFailed } from './template.ts';
 
@@ -14,13 +15,22 @@ export type Trial = { readonly rule: string } & (
 export interface Message {
   readonly event: RoomEvent;
   readonly body: string;
+  /** The rooms that the event's own has replaced. */
+  readonly formerRoomIds?: readonly string[];
   /** Whether antispam lets a response through. If not, no template is run. */
   mayRespond(): boolean;
 }
 
-function capturesFor({ matches }: Rule, body: string): Map<string, string | null> | undefined {
+function search(pattern: Pattern, spellings: readonly string[]): Match | undefined {
+  return spellings.reduce<Match | undefined>((found, text) => found ?? pattern.find(text), undefined);
+}
+
+function capturesFor(
+  { matches }: Rule,
+  spellings: readonly string[],
+): Map<string, string | null> | undefined {
   for (const pattern of matches) {
-    const match = pattern.find(body);
+    const match = search(pattern, spellings);
     if (!match) continue;
     const named = [...pattern.tree.groupNames].map(
       ([name, number]) => [name, match[number] ?? null] as const,
@@ -30,16 +40,18 @@ function capturesFor({ matches }: Rule, body: string): Map<string, string | null
   return undefined;
 }
 
-function attempt(rule: Rule, message: Message): Trial {
+function attempt(rule: Rule, message: Message, spellings: readonly string[]): Trial {
   const { name, rooms, notRooms, template } = rule;
-  const { event, body } = message;
+  const { event, formerRoomIds = [] } = message;
+  const isHere = (id: string): boolean => id === event.room_id || formerRoomIds.includes(id);
   const missed = (reason: string): Trial => ({ rule: name, kind: 'missed', reason });
-  if (notRooms.includes(event.room_id) || (rooms.length > 0 && !rooms.includes(event.room_id)))
+  if (notRooms.some(isHere) || (rooms.length > 0 && !rooms.some(isHere)))
     return missed('it is not for this room');
   try {
-    const captures = capturesFor(rule, body);
+    const captures = capturesFor(rule, spellings);
     if (!captures) return missed('no pattern matches');
-    if (rule.notMatches.some((pattern) => pattern.find(body))) return missed('not_matches cancels it');
+    if (rule.notMatches.some((pattern) => search(pattern, spellings)))
+      return missed('not_matches cancels it');
     if (!message.mayRespond()) return { rule: name, kind: 'held-back' };
     return { rule: name, kind: 'response', type: template.type, content: template.render(event, captures) };
   } catch (error) {
@@ -55,8 +67,9 @@ function attempt(rule: Rule, message: Message): Trial {
 /** Tries the rules in order, up to the first match that does not continue. `thorough` also tries those that cannot match. */
 export function tryRules(rules: Rules, message: Message, thorough: boolean): Trial[] {
   const trials: Trial[] = [];
-  for (const rule of thorough ? rules.all : rules.prefilter.candidates(message.body)) {
-    const trial = attempt(rule, message);
+  const spellings = emojiSpellings(message.body);
+  for (const rule of thorough ? rules.all : rules.prefilter.candidates(spellings.join('\n'))) {
+    const trial = attempt(rule, message, spellings);
     trials.push(trial);
     if (trial.kind === 'held-back' || (trial.kind === 'response' && !rule.continues)) break;
   }

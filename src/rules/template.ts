@@ -30,7 +30,7 @@ type Captures = ReadonlyMap<string, string | null>;
 function eventFor(event: RoomEvent, change: (text: string) => string): JsonObject {
   const { content, ...envelope } = asObject(mapStrings(event, change));
   const relation = asObject(asObject(content)['m.relates_to']);
-  const { threadId, edits } = relationsOf(asObject(content));
+  const { threadId, replyTo: repliedId, edits } = relationsOf(asObject(content));
   const replyTo = asObject(relation['m.in_reply_to']);
   return {
     ...envelope,
@@ -38,7 +38,7 @@ function eventFor(event: RoomEvent, change: (text: string) => string): JsonObjec
     content: {
       ...asObject(content),
       relates_to: { ...relation, in_reply_to: replyTo },
-      get_reply_to: () => replyTo.event_id ?? null,
+      get_reply_to: () => repliedId,
       get_thread_parent: () => threadId,
       get_edit: () => edits,
     },

@@ -1,9 +1,9 @@
-import type { Changes, Membership, StoredBot, StoredConfig } from '../model/changes.ts';
-import { groupBy } from '../support/collections.ts';
+import type { Changes, Membership, StoredBot, StoredConfig, Upgrade } from '../model/changes.ts';
 import { writeConfigs } from './configs.ts';
 import type { Database } from './database.ts';
-import { lastOfEach, records, startsWith, type Fragment } from './fragments.ts';
+import { records, startsWith, type Fragment } from './fragments.ts';
 import { dropJobs } from './jobs.ts';
+import { writeMemberships, writeUpgrades } from './rooms.ts';
 import { prepared } from './statement.ts';
 
 export interface CatalogueUpdate {
@@ -11,6 +11,7 @@ export interface CatalogueUpdate {
   readonly bots: readonly StoredBot[];
   readonly configs: readonly StoredConfig[];
   readonly memberships: readonly Membership[];
+  readonly upgrades: readonly Upgrade[];
 }
 
 /** Everything that changed after a generation, from one snapshot. */
@@ -25,8 +26,13 @@ export function readCatalogue(db: Database, after: number): Promise<CatalogueUpd
         select bot_id as "botId", room_id as "roomId", revision, sealed
         from configs where generation > ${after}) c) as configs,
       (select coalesce(json_agg(m), '[]') from (
-        select bot_id as "botId", room_id as "roomId", status, predecessor, encrypted, problem
-        from memberships where generation > ${after}) m) as memberships
+        select bot_id as "botId", room_id as "roomId", status, predecessor, encrypted, problem,
+          invited_at as "invitedAt", caught_up as "caughtUp",
+          case when absent_until is not null then array[absent_from, absent_until] end as absence
+        from memberships where generation > ${after}) m) as memberships,
+      (select coalesce(json_agg(u), '[]') from (
+        select room_id as "roomId", successor, is_confirmed as "isConfirmed"
+        from upgrades where generation > ${after}) u) as upgrades
     from gateway`);
 }
 
@@ -71,57 +77,14 @@ function writeBots(bots: readonly StoredBot[]): Fragment {
   };
 }
 
-export function writeCatalogue({
-  bots = [],
-  configs = [],
-  memberships = [],
-  joins = [],
-  encryption = [],
-  roomProblems = [],
-}: Changes): Fragment[] {
-  if ([bots, configs, memberships, joins, encryption, roomProblems].every((rows) => rows.length === 0))
-    return [];
-  const keyOf = (row: Pick<Membership, 'botId' | 'roomId'>): string => `${row.botId} ${row.roomId}`;
-  const reported = new Set(memberships.map(keyOf));
-  const unreported = joins.filter((join) => !reported.has(keyOf(join)));
-  // A row that changes its status here starts afresh anyway, and a statement can write a row only once.
-  const findings = [...groupBy([...encryption, ...roomProblems], (row) => [keyOf(row)])].flatMap(
-    ([key, rows]) => {
-      const flags = rows.flatMap((row) => ('encrypted' in row ? row.encrypted : []));
-      const problem = rows.findLast((row) => 'problem' in row);
-      // Of two findings, that it is encrypted counts.
-      const encrypted = flags.length > 0 ? flags.includes(true) : null;
-      return reported.has(key)
-        ? []
-        : { ...rows[0], ...problem, encrypted, hasProblem: problem !== undefined };
-    },
-  );
-  const writes = prepared`
-    next_generation as (update gateway set generation = generation + 1 returning generation),
-    saved_memberships as (
-      insert into memberships (bot_id, room_id, status, predecessor, generation)
-      select r.*, generation
-      from ${records(lastOfEach(memberships, keyOf), prepared`"botId" text, "roomId" text, status text, predecessor text`)},
-        next_generation
-      on conflict (bot_id, room_id) do update set
-        status = excluded.status, predecessor = excluded.predecessor, generation = excluded.generation,
-        encrypted = null, problem = null, updated_at = now()),
-    finished_joins as (
-      update memberships set status = 'joined', encrypted = null, problem = null,
-        generation = next_generation.generation, updated_at = now()
-      from ${records(unreported, prepared`"botId" text, "roomId" text`)}, next_generation
-      where bot_id = "botId" and room_id = "roomId" and status = 'joining'),
-    saved_findings as (
-      update memberships m set generation = next_generation.generation,
-        encrypted = case when r.encrypted is null or status <> 'joined' then m.encrypted
-                         else r.encrypted or m.encrypted is true end,
-        problem = case when "hasProblem" then r.problem else m.problem end
-      from ${records(findings, prepared`"botId" text, "roomId" text, encrypted boolean, "hasProblem" boolean, problem text`)},
-        next_generation
-      where bot_id = "botId" and room_id = "roomId" and status <> 'left')`;
-  return [
-    { writes },
+export function writeCatalogue(changes: Changes): Fragment[] {
+  const { bots = [], configs = [] } = changes;
+  const fragments = [
+    ...writeMemberships(changes),
+    ...writeUpgrades(changes),
     ...(bots.length > 0 ? [writeBots(bots)] : []),
     ...(configs.length > 0 ? [writeConfigs(configs)] : []),
   ];
+  const writes = prepared`next_generation as (update gateway set generation = generation + 1 returning generation)`;
+  return fragments.length > 0 ? [{ writes }, ...fragments] : [];
 }

@@ -9,6 +9,7 @@ import { writeSetAside } from './jobs.ts';
 import { writeKeys } from './keys.ts';
 import { writeLanes, type LaneState, type Lease } from './lanes.ts';
 import { writePrompts } from './prompts.ts';
+import { writeEarlyInvites } from './rooms.ts';
 import { prepared } from './statement.ts';
 
 export interface Receipt {
@@ -38,6 +39,7 @@ export async function commitChanges(db: Database, changes: Changes, lease: Lease
     ...writeAdverts(changes),
     ...writePrompts(changes),
     ...writeSetAside(changes),
+    ...writeEarlyInvites(changes),
     writeLanes(changes, lease),
   ];
   const writes = fragments

@@ -12,6 +12,14 @@ export interface DeviceState {
   readonly isPublished?: boolean;
   /** Everything up to this sync token is in the records. */
   readonly since?: string;
+  /** Sealed. Only where the homeserver gives appservices no devices, so that the bot had to log in. */
+  readonly accessToken?: string;
+  /** How many turns have used up keys. The homeserver holds a copy, which a restored backup falls short of. */
+  readonly uses?: number;
+  /** The records are still those of the device that this one replaces, and it takes over some of them. */
+  readonly isSuccessor?: boolean;
+  /** An operator has asked for this device, so it may replace the account's cross-signing keys. */
+  readonly isReset?: boolean;
 }
 
 export interface Hold {
@@ -80,6 +88,17 @@ export async function saveDevice(
   return version;
 }
 
-export async function forgetDevice(db: Database, botId: string): Promise<void> {
-  await db.run(prepared`delete from devices where bot_id = ${botId}`);
+/** Puts a new device with no records in the place of the bot's. Whoever holds the old one can save nothing more. */
+export async function replaceDevice(db: Database, botId: string, fresh: DeviceState): Promise<void> {
+  await db.run(prepared`
+    with forgotten as (delete from device_records where bot_id = ${botId})
+    insert into devices (bot_id, held_until, version, state) values (${botId}, now(), ${newId('version')}, ${toJson(fresh)})
+    on conflict (bot_id) do update set holder = null, version = excluded.version, state = excluded.state`);
+}
+
+export async function readDeviceState(db: Database, botId: string): Promise<DeviceState | undefined> {
+  const [row] = await db.run(
+    prepared<{ state: DeviceState }>`select state from devices where bot_id = ${botId}`,
+  );
+  return row?.state;
 }

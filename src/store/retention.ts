@@ -15,6 +15,8 @@ const SURPLUS_JOBS = sql`
     window newer as (partition by bot_id order by id desc)) ranked
   where jobs > ${LIMITS.queuedJobs} or bytes > ${LIMITS.queuedBytes}`;
 
+const SURPLUS_INVITES = sql`select ctid from early_invites order by created_at desc offset ${LIMITS.earlyInvites}`;
+
 const before = (days: number): RawBuilder<unknown> => sql`now() - ${days} * interval '1 day'`;
 
 /** Rows that another replica is pruning are left to it. */
@@ -34,6 +36,7 @@ export async function pruneBatch(db: Database, days: number): Promise<boolean> {
     old_counters as (${batchOf('counters', sql`updated_at < ${old}`)} returning 1),
     old_keys as (${batchOf('keyed_events', sql`created_at < ${before(Math.max(days, KEY_DAYS))}`)} returning 1),
     old_jobs as (${batchOf('set_aside_jobs', sql`created_at < ${old} or id in (${SURPLUS_JOBS})`)} returning 1),
+    old_invites as (${batchOf('early_invites', sql`created_at < ${old} or ctid in (${SURPLUS_INVITES})`)}),
     old_rooms as (${batchOf('memberships', sql`status = 'left' and updated_at < ${old}`)} returning bot_id, room_id),
     old_adverts as (delete from adverts where (bot_id, room_id) in (select * from old_rooms))
     select greatest((select count(*) from old_invocations), (select count(*) from old_names),

@@ -112,7 +112,13 @@ test('both forms describe a subcommand in full, under the key that MSC4391 deriv
       {
         key: 'rooms',
         description: text('rooms'),
-        schema: { schema_type: 'array', items: { schema_type: 'primitive', type: 'room_id' } },
+        schema: {
+          schema_type: 'array',
+          items: {
+            schema_type: 'union',
+            variants: ['room_id', 'room_alias'].map((type) => ({ schema_type: 'primitive', type })),
+          },
+        },
       },
     ],
   });

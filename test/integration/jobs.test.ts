@@ -80,9 +80,8 @@ test('posted actions and rules have records, and their failures tell nobody in t
     { type: 'actions.posted', actions: ['send'], sender: null, status: 'succeeded' },
   ]);
 
-  let refusals = 2;
-  world.hs.intercept = ({ path }) =>
-    path.includes('/send/') && refusals-- > 0 ? { status: 403, body: { errcode: 'M_FORBIDDEN' } } : undefined;
+  world.hs.intercept = ({ body }) =>
+    ['more', 'hi'].includes(body.body) ? { status: 403, body: { errcode: 'M_FORBIDDEN' } } : undefined;
   await post(bot, room, 'more');
   await room.ask('hello');
   expect((await bot.invocations()).map((item) => item.status)).toEqual([

@@ -1,5 +1,6 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { audienceOf } from '../../src/encryption/audience.ts';
+import { Machine } from '../../src/encryption/machine.ts';
 import { MachineLost, Thread } from '../../src/encryption/thread.ts';
 
 const BOT = '@bot_x:a.example';
@@ -47,6 +48,22 @@ test('a panic of the wasm ends only its thread, and a machine comes back whole f
   };
   expect(await restored('decrypt', event)).toMatchObject({ kind: 'read', content: { body: 'kept' } });
   expect((await restored('decrypt', { ...event, sender: '@other:a.example' })).kind).not.toBe('read');
+});
+
+test('saving one more session reads and writes no more records than the first did', async () => {
+  const machine = new Machine('counted');
+  await machine.open(BOT, 'A', []);
+  await machine.takeChanges();
+  const reads = [vi.spyOn(IDBObjectStore.prototype, 'get'), vi.spyOn(IDBObjectStore.prototype, 'getAll')];
+  const costs = [];
+  for (let i = 0; i < 30; i++) {
+    await machine.share(`!r${i}:a.example`, audienceOf([]));
+    for (const spy of reads) spy.mockClear();
+    const { written } = await machine.takeChanges();
+    costs.push([written.length, ...reads.map(({ mock }) => mock.calls.length)]);
+  }
+  await machine.close();
+  expect(costs.at(-1)).toEqual([costs[1][0], costs[1][1], 0]);
 });
 
 test.for([

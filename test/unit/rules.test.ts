@@ -140,6 +140,9 @@ describe('templates', () => {
       'm.in_reply_to': { event_id: '$last' },
     };
     expect(respond(rules, 'say x', { 'm.relates_to': relation })).toEqual([
+      { v: [null, '$root', null, '$last'] },
+    ]);
+    expect(respond(rules, 'say x', { 'm.relates_to': { ...relation, is_falling_back: false } })).toEqual([
       { v: ['$last', '$root', null, '$last'] },
     ]);
     expect(respond(rules, 'say x')).toEqual([{ v: [null, null, null, null] }]);
