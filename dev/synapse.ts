@@ -34,7 +34,9 @@ function filesFor(
   const unlimited = { per_second: 10_000, burst_count: 10_000 };
   const config = {
     server_name: options.serverName,
-    listeners: [{ port, bind_addresses: [address], type: 'http', resources: [{ names: ['client'] }] }],
+    listeners: [
+      { port, bind_addresses: [address], type: 'http', resources: [{ names: ['client', 'federation'] }] },
+    ],
     database: { name: 'sqlite3', args: { database: `${folder}/homeserver.db` } },
     media_store_path: `${folder}/media`,
     signing_key: `ed25519 a_dev ${randomBytes(32).toString('base64').replace(/=+$/, '')}`,

@@ -115,6 +115,7 @@ test('a device that is reset, or deleted on the homeserver, is replaced', async 
   const first = await check(bot);
   await site.api('DELETE', `/bots/${bot.id}/device`);
   const second = await check(bot);
+  const master = await masterKeyOf(bot);
   const query = `user_id=${encodeURIComponent(bot.userId)}`;
   await site.api(
     'DELETE',
@@ -125,6 +126,7 @@ test('a device that is reset, or deleted on the homeserver, is replaced', async 
     },
   );
   const third = await check(bot);
+  expect(await masterKeyOf(bot)).toEqual(master);
   expect(new Set([first, second, third].map(({ fingerprint }) => fingerprint)).size).toBe(3);
   expect([first.problem, second.problem, third.problem]).toEqual([null, null, null]);
   const known = async () => [
@@ -132,6 +134,57 @@ test('a device that is reset, or deleted on the homeserver, is replaced', async 
   ];
   await expect.poll(known).toEqual([third.device_id]);
   expect((await room.ask('!echo anew')).content.body).toBe('anew');
+});
+
+const masterKeyOf = async ({ userId }) =>
+  (await site.ana.client.downloadKeysForUsers([userId])).master_keys[userId];
+
+test.for(['while the gateway is down', 'under a running gateway'])(
+  'after a restore %s the device is replaced, no key is used twice, and the identity stays',
+  async (when) => {
+    const { bot, room } = await site.scene();
+    await room.ask('!echo before');
+    await expect.poll(() => site.hasWork()).toBe(false);
+    const [device, master] = [await check(bot), await masterKeyOf(bot)];
+    await site.sql('drop table if exists old_devices, old_records');
+    await site.sql(
+      'create table old_devices as select * from devices; create table old_records as select * from device_records',
+    );
+    const { session_id } = (await room.ask('!echo after the backup')).wire.content;
+    await expect.poll(() => site.hasWork()).toBe(false);
+
+    if (when === 'while the gateway is down') await site.gateway.stop();
+    await site.sql(
+      'delete from devices; insert into devices select * from old_devices; insert into device_records select * from old_records',
+    );
+    await room.post('!echo restored');
+    if (when === 'while the gateway is down') await site.start();
+    await expect.poll(room.answers).toEqual(['before', 'after the backup', 'restored']);
+    expect(room.fromBots()[2].wire.content.session_id).not.toBe(session_id);
+    expect((await room.ask('!echo and on')).content.body).toBe('and on');
+    const successor = await check(bot);
+    expect([successor.problem, successor.device_id === device.device_id, await masterKeyOf(bot)]).toEqual([
+      null,
+      false,
+      master,
+    ]);
+  },
+);
+
+test('cross-signing keys that the gateway does not hold are replaced only by a reset', async () => {
+  const first = await site.addBot({ id: 'moved' });
+  await check(first);
+  const master = await masterKeyOf(first);
+  await site.api('DELETE', '/bots/moved');
+  const { bot, room } = await site.scene({ id: 'moved' });
+  expect((await room.ask('!echo works')).content.body).toBe('works');
+  expect([await check(bot), await masterKeyOf(bot)]).toMatchObject([
+    { usable: true, problem: expect.stringContaining('does not hold') },
+    master,
+  ]);
+  await site.api('DELETE', '/bots/moved/device');
+  expect((await check(bot)).problem).toBeNull();
+  expect((await masterKeyOf(bot)).keys).not.toEqual(master.keys);
 });
 
 test("one bot's broken device stops no other bot, and a reset mends it", async () => {

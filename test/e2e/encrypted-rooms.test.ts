@@ -11,10 +11,12 @@ const inPlainText = (room) =>
     .events()
     .filter(
       ({ sender, state_key, wire }) =>
-        sender.startsWith('@bot_') && state_key === undefined && !/encrypted|redaction/.test(wire.type),
+        sender.startsWith('@bot_') &&
+        state_key === undefined &&
+        !/encrypted|redaction|reaction/.test(wire.type),
     );
 const devicesOf = async (person, { userId }) => [
-  ...(await person.client.getCrypto().getUserDeviceInfo([userId], true)).get(userId).keys(),
+  ...((await person.client.getCrypto().getUserDeviceInfo([userId], true)).get(userId)?.keys() ?? []),
 ];
 
 test('in a direct chat the bot reads and answers, from one cross-signed device', async () => {
@@ -70,9 +72,10 @@ test('a prompt is answered by a reaction and by a message, and an edit repairs a
   });
   await expect.poll(room.answers).toContain('x+y');
   expect([bot.calls.length, inPlainText(room)]).toEqual([2, []]);
+  expect(room.fromBots('m.reaction').map(({ wire }) => wire.type)).toEqual(Array(6).fill('m.reaction'));
 });
 
-test('rules, listeners, edits, reactions, long texts and files work, and none is plain', async () => {
+test('rules, listeners, edits, reactions, long texts and files work, and only reactions are plain', async () => {
   const long = 'ü'.repeat(40_000);
   const actions = [
     { type: 'reply', text: 'draft', key: 'k' },
@@ -150,15 +153,29 @@ test('the session is replaced when a member leaves, and not before', async () =>
   bo.client.stopClient();
 });
 
-test('a bot has no device until its room turns on encryption', async () => {
+test.for(['leave', 'ban'])(
+  'the session is replaced after a %s of someone who came between two messages',
+  async (how) => {
+    const { room } = await site.scene();
+    const visitor = await site.signUp(`visitor-${how}`);
+    const sessionOf = async (body) => (await room.ask(body)).wire.content.session_id;
+    const before = await sessionOf('!echo one');
+    await site.ana.client.invite(room.id, visitor.userId);
+    await visitor.client.joinRoom(room.id);
+    await (how === 'ban' ? site.ana.client.ban(room.id, visitor.userId) : visitor.client.leave(room.id));
+    expect(await sessionOf('!echo two')).not.toBe(before);
+    visitor.client.stopClient();
+  },
+);
+
+test('a bot has a device before it is in any room, and uses it once its room turns on encryption', async () => {
   const bot = await site.addBot();
+  await expect.poll(() => devicesOf(site.ana, bot)).toHaveLength(1);
   const room = await site.ana.createRoom();
   await room.invite(bot.userId);
   expect((await room.ask('!echo plain')).wire.type).toBe('m.room.message');
-  expect(await site.sql('select from devices where bot_id = $1', bot.id)).toEqual([]);
   await site.ana.client.sendStateEvent(room.id, 'm.room.encryption', MEGOLM);
   await site.ana.encrypted(room.id);
-  await expect.poll(() => devicesOf(site.ana, bot)).toHaveLength(1);
   expect((await room.ask('!echo sealed')).wire.type).toBe('m.room.encrypted');
 });
 

@@ -1,15 +1,17 @@
 import { once } from 'node:events';
 import { createServer as createHttpServer, request as forward } from 'node:http';
+import { createServer as createHttpsServer } from 'node:https';
 import { connect, createServer } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { closeServer, listen } from '../../src/support/http.ts';
 
 export const page = (status) => ({ status, body: `<html><body>${status}</body></html>` });
 
-/** A reverse proxy. `intercept` may wait, and gives `{status, body}` to answer by itself, or `reset` to cut the connection. */
-export async function startProxy(target, cleanup) {
-  const proxy = { url: '', intercept: () => undefined };
-  const server = createHttpServer(async (request, response) => {
+/** A reverse proxy. `intercept` may wait, and gives `{status, body}` to answer by itself, or `reset` to cut the connection.
+ * `delayAnswer` may wait before the target's answer is passed on. */
+export async function startProxy(target, cleanup, { tls = undefined, port = 0 } = {}) {
+  const proxy = { url: '', intercept: () => undefined, delayAnswer: () => undefined };
+  const server = (tls ? createHttpsServer : createHttpServer)({ ...tls }, async (request, response) => {
     const { method, url, headers } = request;
     const bytes = await buffer(request);
     const fault = await proxy.intercept({ method, path: url.split('?')[0], url, text: bytes.toString() });
@@ -18,13 +20,14 @@ export async function startProxy(target, cleanup) {
       return response
         .writeHead(fault.status)
         .end(typeof fault.body === 'string' ? fault.body : JSON.stringify(fault.body));
-    forward(target + url, { method, headers }, (answer) =>
-      answer.pipe(response.writeHead(answer.statusCode, answer.headers)),
-    )
+    forward(target + url, { method, headers }, async (answer) => {
+      await proxy.delayAnswer({ method, path: url });
+      answer.pipe(response.writeHead(answer.statusCode, answer.headers));
+    })
       .on('error', () => response.writeHead(502).end())
       .end(bytes);
   });
-  proxy.url = `http://127.0.0.1:${await listen(server, '127.0.0.1', 0)}`;
+  proxy.url = `http://127.0.0.1:${await listen(server, '127.0.0.1', port)}`;
   cleanup.add(() => closeServer(server, 0));
   return proxy;
 }

@@ -22,8 +22,8 @@ export class Site {
   gateway;
   pool;
 
-  async prepare(databaseUrl?) {
-    this.installation = await prepareInstallation(SERVER, this.cleanup);
+  async prepare(databaseUrl?, serverName = SERVER) {
+    this.installation = await prepareInstallation(serverName, this.cleanup);
     this.env = {
       ...this.installation.env,
       BOTGATE_DATABASE_URL: databaseUrl ?? (await createDatabase(inject('postgresUrl'))),

@@ -8,8 +8,9 @@ import { SERVER, Site } from './site.ts';
 logger.disableAll();
 const silent = { trace() {}, debug() {}, info() {}, warn() {}, error() {}, log() {}, getChild: () => silent };
 
+const PASSWORD = 'only for tests';
 export const MEGOLM = { algorithm: 'm.megolm.v1.aes-sha2' };
-const ENCRYPTED = { initial_state: [{ type: 'm.room.encryption', state_key: '', content: MEGOLM }] };
+export const ENCRYPTED = { initial_state: [{ type: 'm.room.encryption', state_key: '', content: MEGOLM }] };
 
 export function launchSynapse(registration, cleanup, port?, config?) {
   const bin = inject('synapseBin');
@@ -21,7 +22,7 @@ export function launchSynapse(registration, cleanup, port?, config?) {
 export async function signUp(baseUrl, username, cleanup, options = {}) {
   const account = await createClient({ baseUrl, logger: silent }).registerRequest({
     username,
-    password: username,
+    password: PASSWORD,
     auth: { type: 'm.login.dummy' },
   });
   return startDevice(baseUrl, account, cleanup, options);
@@ -111,7 +112,7 @@ async function startDevice(baseUrl, account, cleanup, { crypto = false }) {
     },
     async newDevice() {
       const user = client.getUserIdLocalpart();
-      const login = { type: 'm.login.password', identifier: { type: 'm.id.user', user }, password: user };
+      const login = { type: 'm.login.password', identifier: { type: 'm.id.user', user }, password: PASSWORD };
       return startDevice(
         baseUrl,
         await createClient({ baseUrl, logger: silent }).loginRequest(login),
