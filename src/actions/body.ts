@@ -109,7 +109,14 @@ export function planBody(body: ActionBody, renderer: Renderer): Plan {
     return { actions: planActions(posted.actions, body, what, renderer), roomId: posted.room_id };
   }
   const actions = readAnswer(value, what);
-  if (actions) return { actions: planActions(actions, body, what, renderer) };
+  if (actions) {
+    const planned = planActions(actions, body, what, renderer);
+    const tasks = planned.flatMap((action) => ('tasks' in action ? action.tasks : []));
+    return {
+      actions: planned,
+      warning: tasks.map((task) => ('warning' in task ? task.warning : undefined)).find(Boolean),
+    };
+  }
   if (!isAnswer) throw Refusal.invalid(`${what} must be ${NEEDED}.`);
   return { actions: [], warning: `${what} was ignored, as it is not ${NEEDED}.` };
 }

@@ -51,7 +51,9 @@ export function composeMessage(action: TextAction, renderer = UNTIMED): Message 
   const fits = !action.extra || jsonBytes(action.extra) + jsonBytes(pieces[0]) <= FILLED_BYTES;
   const isUnrendered = isMarkup && !rendered;
   const warnings = [
-    ...(isUnrendered ? ['the markup was too costly to render, and was sent as it was written'] : []),
+    ...(isUnrendered
+      ? ['the markup is over the limits of size or time for rendering, so its source was sent']
+      : []),
     ...(fits
       ? []
       : [`extra (${describeBytes(jsonBytes(action.extra))}) does not fit an event and was left out`]),

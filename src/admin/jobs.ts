@@ -9,7 +9,10 @@ import { jobView, pageOf } from './views.ts';
 
 const filterSchema = z.strictObject({
   room: queryText.optional(),
-  state: z.enum(['waiting', 'set_aside']).optional().describe('`waiting` includes what is being retried.'),
+  state: z
+    .enum(['waiting', 'retrying', 'set_aside'])
+    .optional()
+    .describe('`waiting` includes what is being retried.'),
 });
 const countView = z.object({ count: z.int() });
 

@@ -128,15 +128,21 @@ async function checkDelivery(
     limit: String(JOBS_LOOKED_AT),
   });
   const troubled = rooms.filter(({ problem }) => problem !== null);
-  const findings = troubled
-    .slice(0, 1)
-    .map(({ room_id, status, problem }) =>
-      fault(
-        check,
-        `it cannot ${status === 'joining' ? 'join' : 'speak in'} ${troubled.length} of its ${rooms.length} rooms. In ${room_id}: ${String(problem)}`,
-        `${status === 'joining' ? 'invite it again' : 'check its power level there, and any proxy before the homeserver'}; then run \`botgate jobs replay ${id}\``,
-      ),
-    );
+  const findings = troubled.slice(0, 1).map(({ room_id, status, problem }): Finding => {
+    const what = status === 'joining' ? 'could not join' : 'had its last message refused in';
+    const cure =
+      status === 'joining'
+        ? 'invite it again'
+        : `check its power level there and any proxy, then run \`botgate jobs replay ${id}\`. This goes away when a message gets through`;
+    // With nothing left to send, it may well have been mended.
+    const isOpen = items.some((job) => job.room_id === room_id);
+    return {
+      check,
+      status: isOpen ? 'fault' : 'warning',
+      detail: `it ${what} ${troubled.length} of its ${rooms.length} rooms. In ${room_id}: ${String(problem)}`,
+      cure,
+    };
+  });
   const last = items.at(-1);
   if (last) {
     const detail = `jobs set aside: ${items.length}${next_cursor ? ' or more' : ''}. The last, of the kind ${last.kind}: ${String(last.error)}`;

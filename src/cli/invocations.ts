@@ -102,6 +102,20 @@ export async function getInvocation(api: Api, options: OutputOptions, id: string
   );
 }
 
-export async function replayInvocation(api: Api, options: OutputOptions, id: string): Promise<void> {
-  print(options, await api.call('POST', urlPath`/invocations/${id}/replay`), () => `${id}: pending`);
+export async function replayInvocation(api: Api, options: InvocationOptions, id?: string): Promise<void> {
+  const replay = (one: string): Promise<unknown> => api.call('POST', urlPath`/invocations/${one}/replay`);
+  if (id !== undefined) return print(options, await replay(id), () => `${id}: pending`);
+  if (!options.bot) throw new Error('Say what to replay: an invocation, or --bot.');
+  const results: { id: string; error: string | null }[] = [];
+  for (const failed of (
+    await api.list<InvocationView>('/invocations', { bot: options.bot, status: 'failed' })
+  ).reverse())
+    results.push({ id: failed.id, error: await replay(failed.id).then(() => null, explain) });
+  print(
+    options,
+    results,
+    () =>
+      results.map((one) => `${one.id}: ${one.error ?? 'pending'}`).join('\n') ||
+      `${options.bot} has no failed invocations.`,
+  );
 }

@@ -16,10 +16,18 @@ export async function listJobs(api: Api, options: JobOptions, id: string): Promi
   });
   print(options, jobs, () =>
     jobs.length === 0
-      ? `${id} has no such jobs.`
+      ? `No jobs found. A call that has failed is no job any more: see \`botgate invocations --bot ${id} --status failed\`.`
       : table([
-          ['SINCE', 'JOB', 'KIND', 'ROOM', 'STATE', ''],
-          ...jobs.map((job) => [job.created_at, job.id, job.kind, job.room_id, job.state, job.error]),
+          ['SINCE', 'JOB', 'KIND', 'INVOCATION', 'ROOM', 'STATE', ''],
+          ...jobs.map((job) => [
+            job.created_at,
+            job.id,
+            job.kind,
+            job.invocation_id,
+            job.room_id,
+            job.state,
+            job.error,
+          ]),
         ]),
   );
 }
@@ -37,5 +45,10 @@ export async function replayJobs(api: Api, options: JobOptions, id: string, job?
     ? urlPath`/bots/${id}/jobs/${job}/replay`
     : withQuery(urlPath`/bots/${id}/replay`, { room: options.room });
   const answer = await api.call<{ count: number }>('POST', path);
-  print(options, answer, () => `${id}: queued ${answer.count} again`);
+  print(
+    options,
+    answer,
+    () =>
+      `${id}: queued ${answer.count} again${job ? '' : `. For failed calls, run \`botgate invocations replay --bot ${id}\`.`}`,
+  );
 }

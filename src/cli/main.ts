@@ -82,7 +82,10 @@ apiCommand(invocations, 'list', 'list the latest invocations', listInvocations)
   .option('--limit <count>', 'how many, up to 500', '20')
   .option('-f, --follow', 'go on printing new ones; with --json, one object a line');
 apiCommand(invocations, 'get <id>', 'show each try and each send', getInvocation);
-apiCommand(invocations, 'replay <id>', 'run a failed or expired invocation again', replayInvocation);
+apiCommand(invocations, 'replay [id]', 'run a failed or expired invocation again', replayInvocation).option(
+  '--bot <id>',
+  "all of one bot's that have failed, the oldest first",
+);
 
 const jobGroup = program.command('jobs').description('see what waits for a bot, and drop or replay it');
 
@@ -90,7 +93,7 @@ function jobCommand(usage: string, description: string, run: Run): Command {
   return apiCommand(jobGroup, usage, description, run).option('--room <id>', 'only those in one room');
 }
 
-const STATE_OPTION = ['--state <state>', 'only those that are waiting, or set_aside'] as const;
+const STATE_OPTION = ['--state <state>', 'only those that are waiting, retrying or set_aside'] as const;
 jobCommand('list <bot>', 'list what waits and what was set aside', jobs.listJobs).option(...STATE_OPTION);
 jobCommand('drop <bot> [job]', 'drop one job, or many', jobs.dropJobs)
   .option(...STATE_OPTION)

@@ -77,13 +77,21 @@ const printOf = (value: unknown): string =>
     .sort()
     .join();
 
-function likeness(item: unknown, other: unknown): number {
-  return leavesOf(item).filter(([pointer, leaf]) => leaf !== MASK && leaf === valueAtPointer(other, pointer))
-    .length;
+/** How many of an item's visible values differ from another's. */
+function differences(item: unknown, other: unknown): number {
+  return leavesOf(item).filter(([pointer, leaf]) => leaf !== valueAtPointer(other, pointer)).length;
 }
 
-// Beyond this many edited items, comparing each with each would take too long.
-const MOST_EDITED = 100;
+/** The items that share with `item` a value that no other item has, such as a name. */
+function identifiedBy(item: unknown, shown: readonly unknown[]): Set<number> {
+  const owners = leavesOf(item)
+    .filter(([, leaf]) => leaf !== MASK && typeof leaf !== 'boolean')
+    .map(([pointer, leaf]) => [...shown.keys()].filter((i) => valueAtPointer(shown[i], pointer) === leaf));
+  return new Set(owners.filter(({ length }) => length === 1).flat());
+}
+
+// Beyond this, comparing each edited item with each stored one would take too long.
+const MOST_COMPARISONS = 10_000;
 
 /**
  * For each given item of a list, the index of the stored one that it stands for. A place in a list says little, as
@@ -103,12 +111,12 @@ function partnersOf(given: readonly unknown[], shown: readonly unknown[]): (numb
 
   const edited = [...returned].flatMap(([print, places]) => (offered.has(print) ? [] : places));
   const taken = new Set(partners);
-  const left = [...offered.values()].flat().filter((place) => !taken.has(place));
-  for (const place of edited.length + left.length <= MOST_EDITED ? edited : []) {
-    const like = (other: number): number => likeness(given[place], shown[other]);
-    const isLikest = left.every((other) => other === place || like(other) < like(place));
-    if (given.length === shown.length && left.includes(place) && isLikest) partners[place] = place;
-    else if (edited.length === 1 && left.length === 1) partners[place] = left[0];
+  for (const place of edited.length * shown.length <= MOST_COMPARISONS ? edited : []) {
+    const named = [...identifiedBy(given[place], shown)];
+    // An item with nothing else to know it by may have had one value changed where it stands.
+    const isRenamed = given.length === shown.length && differences(given[place], shown[place]) <= 1;
+    const partner = named.length === 1 ? named[0] : named.length === 0 && isRenamed ? place : undefined;
+    if (!taken.has(partner)) taken.add((partners[place] = partner));
   }
   return partners;
 }

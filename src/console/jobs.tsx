@@ -28,12 +28,14 @@ export function Jobs({ bot }: { bot: BotView }): VNode {
         columns={['Since', 'Kind', 'Room', 'State', 'Action']}
         empty="Nothing is waiting, and nothing was set aside."
       >
-        {({ id, created_at, kind, room_id, state, error }) => (
+        {({ id, created_at, invocation_id, kind, room_id, state, error }) => (
           <tr key={id}>
             <td>
               <Time at={created_at} />
             </td>
-            <td>{kind}</td>
+            <td>
+              <Status value={kind} /> <span class="id quiet">{invocation_id}</span>
+            </td>
             <td class="id">{room_id}</td>
             <td>
               <Status value={state.replace('_', '-')} /> <span class="quiet">{error}</span>

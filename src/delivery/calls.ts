@@ -126,7 +126,12 @@ export class Calls {
     const { catalogue, configs, planner } = this.parts;
     if (result.kind === 'failed') return result;
     try {
-      if (result.status === 202) return await finishCall(configs, bot, job, { actions: [] }, 'accepted');
+      if (result.status === 202) {
+        const warning = /"(actions|text|markdown|html)"\s*:/.test(result.body.toString('utf8', 0, 1000))
+          ? 'The actions in a 202 are ignored. Answer 200, or use the callback.'
+          : undefined;
+        return await finishCall(configs, bot, job, { actions: [], warning }, 'accepted');
+      }
       const origin = answerOrigin(catalogue, job);
       const kind = job.task.prompt ? 'suggestions' : 'answer';
       const plan = await planner.plan(bot.id, { kind, bytes: result.body, trigger: origin.trigger });

@@ -92,7 +92,7 @@ export class Outbox {
       task.kind === 'prepare' ||
       (isMessage(task) && cause instanceof HomeserverError);
     const changes = mergeChanges([
-      step(job, { error }),
+      isNotice ? {} : step(job, { error }),
       {
         undelivered:
           invocationId && !isNotice ? [{ id: invocationId, error: `Not delivered: ${error}` }] : [],

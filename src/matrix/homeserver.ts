@@ -9,6 +9,8 @@ import type { Registration } from './registration.ts';
 
 /** What an operator can do about a failed ping. */
 export function cureFor(error: HomeserverError): string {
+  if (error.status !== 0 && error.errcode === undefined)
+    return 'check the proxy or firewall before the homeserver, and that BOTGATE_HOMESERVER_URL is its client API';
   if (error.status === 401)
     return "add the registration to the homeserver's app_service_config_files and restart it";
   if (error.status === 403) return "check that BOTGATE_SERVER_NAME is the homeserver's server_name";

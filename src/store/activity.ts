@@ -24,7 +24,7 @@ export async function readLatestWork(
        from (select * from invocations where bot_id >= bots.id and bot_id <= bots.id
              order by bot_id desc, id desc limit ${RECENT}) recent
        where status in ('succeeded', 'accepted', 'failed') and type <> 'event.encrypted'
-         and created_at >= bots.created_at limit 1)
+         and created_at >= bots.created_at order by updated_at desc limit 1)
       union all
       (select created_at, error from set_aside_jobs where bot_id = bots.id and room_id <> ''
        order by created_at desc limit 1)

@@ -49,7 +49,7 @@ export interface JobFilter {
   readonly roomIds: readonly string[];
   readonly room?: string;
   readonly jobId?: string;
-  readonly state?: 'waiting' | 'set_aside';
+  readonly state?: 'waiting' | 'retrying' | 'set_aside';
 }
 
 const BOT_QUEUES = prepared`unnest(array['calls', 'outbox', 'state']) queue`;
@@ -61,7 +61,8 @@ function waitingJobs({ botId, roomIds, room, jobId, state }: JobFilter): Stateme
       select lanes.* from lanes, ${BOT_QUEUES} where ${startsWith(prepared`id`, prepared`queue`, prepared`${botId}::text`)}
       union all select * from lanes where id = any (${textArray(inboxes)})) own
     join jobs j on j.lane = own.id
-    where not dropped and ${state !== 'set_aside'} and j.id = coalesce(${jobId ?? null}, j.id)
+    where not dropped and ${state !== 'set_aside'} and (${state !== 'retrying'} or (position = head and own.error is not null))
+      and j.id = coalesce(${jobId ?? null}, j.id)
       and split_part(j.lane, ' ', 3) = coalesce(${room ?? null}, split_part(j.lane, ' ', 3))`;
 }
 
@@ -69,7 +70,7 @@ function setAsideJobs({ botId, roomIds, room, jobId, state }: JobFilter): Statem
   return prepared`
     select * from set_aside_jobs
     where bot_id = any (array[${botId}, '']) and (bot_id <> '' or room_id = any (${textArray(roomIds)}))
-      and ${state !== 'waiting'} and id = coalesce(${jobId ?? null}, id) and room_id = coalesce(${room ?? null}, room_id)`;
+      and ${state === undefined || state === 'set_aside'} and id = coalesce(${jobId ?? null}, id) and room_id = coalesce(${room ?? null}, room_id)`;
 }
 
 export interface ListedJob {

@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
+import { status } from '../support/backend.ts';
 import { botgate } from '../support/cli.ts';
+import { echo } from '../support/site.ts';
 import { ANA, openWorld, useWorld } from '../support/world.ts';
 
 const world = useWorld();
@@ -37,7 +39,7 @@ test('a refused reply shows in the list, the health, the room and doctor, and it
   const doctor = await botgate(['doctor'], world.installation.folder, world.env);
   expect([doctor.code, doctor.stdout]).toEqual([
     1,
-    expect.stringMatching(/fault +bot .*cannot speak in 1 .*M_FORBIDDEN/),
+    expect.stringMatching(/fault +bot .*last message refused in 1 .*M_FORBIDDEN/),
   ]);
 
   setEventsDefault(room, 0);
@@ -50,6 +52,15 @@ test('a refused reply shows in the list, the health, the room and doctor, and it
     { problem: null },
     [],
   ]);
+});
+
+test('all of a bot’s failed calls are replayed with one command, in order', async () => {
+  const { bot, room } = await world.scene({}, () => status(404));
+  for (const text of ['a', 'b']) await room.ask(`!echo ${text}`);
+  bot.handler = echo;
+  await botgate(['invocations', 'replay', '--bot', bot.id], world.installation.folder, world.env);
+  await world.settle();
+  expect([room.answers().slice(2), (await health(bot)).status]).toEqual([['a', 'b'], 'ok']);
 });
 
 test('a send that is refused while its call still runs fails the invocation all the same', async () => {

@@ -35,6 +35,11 @@ describe('a list that is read, edited and written back', () => {
       [host('n', 'new'), host('a'), host('b'), host('c')],
       ['new', 'of-a', 'of-b', 'of-c'],
     ],
+    [
+      'without its first item and with another edited',
+      [host('b', MASK, { on: false }), host('c')],
+      ['of-b', 'of-c'],
+    ],
     ['with an item renamed', [host('a'), host('z'), host('c')], ['of-a', 'of-b', 'of-c']],
     [
       'with two items edited',
@@ -49,6 +54,11 @@ describe('a list that is read, edited and written back', () => {
 
   test.for([
     ['an item removed and another renamed', { hosts: [host('z'), host('c')] }, 'hosts[0].token'],
+    [
+      'an item whose every field is new',
+      { hosts: [host('a'), host('z', MASK, { on: false }), host('c')] },
+      'hosts[1].token',
+    ],
     ['one of several bare secrets removed', { keys: [MASK] }, 'keys[0]'],
     ['a renamed key', { named: { other: MASK } }, 'named.other'],
   ])('with %s is refused at the mask, and changes nothing', async ([, edited, place]) => {
