@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { spawnTethered } from '../src/support/tether.ts';
+import { spawnTethered } from '../src/support/child-process.ts';
 
 const PROGRESS_MS = 5000;
 

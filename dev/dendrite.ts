@@ -4,7 +4,7 @@ import { parse } from 'yaml';
 import type { Cleanup } from '../src/support/cleanup.ts';
 import { freePort } from '../src/support/http.ts';
 import { asObject, type JsonObject } from '../src/support/json.ts';
-import { spawnTethered } from '../src/support/tether.ts';
+import { spawnTethered } from '../src/support/child-process.ts';
 import { cachedTool, run, type Say } from './cache.ts';
 import { scratchFolder } from './scratch.ts';
 import { waitUntil } from './wait.ts';

@@ -1,9 +1,9 @@
-import { readManifests } from '../src/bots/files.ts';
-import { generateSecret } from '../src/bots/secrets.ts';
+import { readManifests } from '../src/engine/bots/manifest-files.ts';
+import { generateSecret } from '../src/engine/bots/webhook-secrets.ts';
 import type { Cleanup } from '../src/support/cleanup.ts';
 import { freePort } from '../src/support/http.ts';
 import { asObject } from '../src/support/json.ts';
-import { spawnTethered } from '../src/support/tether.ts';
+import { spawnTethered } from '../src/support/child-process.ts';
 import type { Installation } from './installation.ts';
 import { ROOT, WITH_TSX } from './paths.ts';
 import { callJson } from './person.ts';

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cleanup } from '../src/support/cleanup.ts';
 import { freePort } from '../src/support/http.ts';
 import type { JsonObject } from '../src/support/json.ts';
-import { spawnTethered, type Tethered } from '../src/support/tether.ts';
+import { spawnTethered, type Tethered } from '../src/support/child-process.ts';
 import { installPythonPackages } from './python.ts';
 import { scratchFolder } from './scratch.ts';
 

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { parseEnv } from 'node:util';
 import { z } from 'zod';
-import { parseAllowList } from './delivery/address-guard.ts';
+import { parseAllowList } from './engine/delivery/address-guard.ts';
 import { isServerName } from './model/identifiers.ts';
 import { explain, Refusal } from './support/refusal.ts';
 import { decodeText } from './support/yaml.ts';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Tethered } from '../../src/support/tether.ts';
+import type { Tethered } from '../../src/support/child-process.ts';
 import { prepareInstallation, type Installation } from '../installation.ts';
 import { createDatabase } from '../postgres.ts';
 import { StubHomeserver } from '../stub/homeserver.ts';

@@ -5,7 +5,7 @@ import type { Cleanup } from '../../src/support/cleanup.ts';
 import { closeServer, freePort, listen, readBody } from '../../src/support/http.ts';
 import type { JsonObject } from '../../src/support/json.ts';
 import { randomToken } from '../../src/support/secrets.ts';
-import { spawnTethered, type Tethered, type TetherOptions } from '../../src/support/tether.ts';
+import { spawnTethered, type Tethered, type TetherOptions } from '../../src/support/child-process.ts';
 import { run } from '../cache.ts';
 import type { Installation } from '../installation.ts';
 import { ROOT, WITH_TSX } from '../paths.ts';

@@ -1,7 +1,7 @@
 // npm run bench:parser: how the time to read a message grows with its length, and with the bots in its room.
-import { configureBot, defineBot, type Bot } from '../../src/bots/bot.ts';
-import { Facts, Knowledge } from '../../src/routing/facts.ts';
-import { readCommand } from '../../src/routing/reading.ts';
+import { configureBot, defineBot, type Bot } from '../../src/engine/bots/bot.ts';
+import { Facts, Knowledge } from '../../src/engine/routing/routing-state.ts';
+import { readCommand } from '../../src/engine/routing/match-command.ts';
 import type { JsonObject } from '../../src/support/json.ts';
 
 const ROUNDS = 9;

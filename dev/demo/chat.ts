@@ -1,6 +1,6 @@
 import { clearLine, createInterface, cursorTo, type Interface } from 'node:readline';
 import { reactionIn, type RoomEvent } from '../../src/model/event.ts';
-import { MARKER } from '../../src/prompts/message.ts';
+import { MARKER } from '../../src/engine/prompts/message.ts';
 import { asObject, asString } from '../../src/support/json.ts';
 import { explain } from '../../src/support/refusal.ts';
 import type { Person } from '../person.ts';

@@ -1,5 +1,5 @@
 import { request } from 'undici';
-import type { Page } from '../admin/views.ts';
+import type { Page } from '../http/responses.ts';
 import { localUrl, readSetting } from '../settings.ts';
 import { parseJson, type JsonObject } from '../support/json.ts';
 import { explain, Refusal } from '../support/refusal.ts';

@@ -1,6 +1,6 @@
 import { createTwoFilesPatch } from 'diff';
-import type { BotView, SavedBotView } from '../admin/views.ts';
-import { readManifests } from '../bots/files.ts';
+import type { BotView, SavedBotView } from '../http/responses.ts';
+import { readManifests } from '../engine/bots/manifest-files.ts';
 import { asObject, asString, type JsonObject } from '../support/json.ts';
 import { urlPath } from '../support/paths.ts';
 import { explain, Refusal } from '../support/refusal.ts';

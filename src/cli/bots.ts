@@ -1,4 +1,4 @@
-import type { BotView, RoomView } from '../admin/views.ts';
+import type { BotView, RoomView } from '../http/responses.ts';
 import { urlPath } from '../support/paths.ts';
 import type { Api } from './api.ts';
 import { manifestText, print, table, type OutputOptions } from './output.ts';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
-import type { RevisionView, SavedConfigView } from '../admin/views.ts';
-import { reading } from '../bots/files.ts';
+import type { RevisionView, SavedConfigView } from '../http/responses.ts';
+import { reading } from '../engine/bots/manifest-files.ts';
 import { PATH, PATH_RULE, splitPath, urlPath } from '../support/paths.ts';
 import { Refusal } from '../support/refusal.ts';
 import { parseYaml } from '../support/yaml.ts';

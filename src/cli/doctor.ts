@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import type { BotView, DeviceView, JobView, Page, PingView, RoomView } from '../admin/views.ts';
+import type { BotView, DeviceView, JobView, Page, PingView, RoomView } from '../http/responses.ts';
 import { cureFor, Homeserver, lacksPing } from '../matrix/homeserver.ts';
 import { loadRegistration, type Registration } from '../matrix/registration.ts';
 import { HomeserverError } from '../model/failure.ts';

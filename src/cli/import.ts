@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { parse } from 'node:path';
 import { Document, isMap, isScalar } from 'yaml';
-import { reading } from '../bots/files.ts';
-import { botIdSchema } from '../bots/manifest.ts';
-import { compileRules, losesOrder } from '../rules/compile.ts';
-import { reactSchema } from '../rules/schema.ts';
+import { reading } from '../engine/bots/manifest-files.ts';
+import { botIdSchema } from '../engine/bots/manifest.ts';
+import { compileRules, losesOrder } from '../language/rules/compile.ts';
+import { reactSchema } from '../language/rules/schema.ts';
 import { Refusal, type Issue } from '../support/refusal.ts';
 import { collect, validate, withReport } from '../support/validate.ts';
 import { decodeText, documentValue, parseYamlDocuments } from '../support/yaml.ts';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { InvocationDetailView, InvocationView, Page } from '../admin/views.ts';
+import type { InvocationDetailView, InvocationView, Page } from '../http/responses.ts';
 import { summarize } from '../model/invocation.ts';
 import { urlPath } from '../support/paths.ts';
 import { explain } from '../support/refusal.ts';

@@ -1,4 +1,4 @@
-import type { JobView } from '../admin/views.ts';
+import type { JobView } from '../http/responses.ts';
 import { urlPath } from '../support/paths.ts';
 import { withQuery, type Api } from './api.ts';
 import { print, table, type OutputOptions } from './output.ts';

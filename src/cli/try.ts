@@ -1,4 +1,4 @@
-import type { TrialView } from '../admin/views.ts';
+import type { TrialView } from '../http/responses.ts';
 import { asString } from '../support/json.ts';
 import { urlPath } from '../support/paths.ts';
 import type { Api } from './api.ts';

@@ -1,15 +1,15 @@
 import type { VNode } from 'preact';
-import type { BotView, PingView } from '../admin/views.ts';
+import type { BotView, PingView } from '../http/responses.ts';
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { ConfigEditor, ManifestEditor } from './documents.tsx';
 import { useLoaded, useTask } from './hooks.ts';
 import { Invocations } from './invocations.tsx';
 import { Jobs } from './jobs.tsx';
-import { Await, Fault, Status } from './parts.tsx';
+import { Await, Fault, Status } from './widgets.tsx';
 import { Rooms } from './rooms.tsx';
 import { Traffic } from './traffic.tsx';
-import { Trial } from './trial.tsx';
+import { Trial } from './dry-run.tsx';
 
 function Activity({ bot }: { bot: BotView }): VNode {
   return (

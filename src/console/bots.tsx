@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
-import type { BotView } from '../admin/views.ts';
+import type { BotView } from '../http/responses.ts';
 import { usePaged } from './hooks.ts';
-import { Status, Table, Time } from './parts.tsx';
+import { Status, Table, Time } from './widgets.tsx';
 import { Traffic } from './traffic.tsx';
 
 export function Bots(): VNode {

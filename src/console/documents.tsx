@@ -1,12 +1,12 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { parseDocument, stringify } from 'yaml';
-import type { BotView, SavedBotView, SavedConfigView } from '../admin/views.ts';
+import type { BotView, SavedBotView, SavedConfigView } from '../http/responses.ts';
 import { asString } from '../support/json.ts';
 import { urlPath } from '../support/paths.ts';
 import { call, request } from './api.ts';
 import { Editor, type Saved } from './editor.tsx';
-import { onFields } from './parts.tsx';
+import { onFields } from './widgets.tsx';
 import { RoomList } from './rooms.tsx';
 
 const TEMPLATE = `id: dice

@@ -4,7 +4,7 @@ import { explain, Refusal, type Issue } from '../support/refusal.ts';
 import { Code, type Mark } from './code.ts';
 import { useTask } from './hooks.ts';
 import { lineOf } from './locate.ts';
-import { Fault } from './parts.tsx';
+import { Fault } from './widgets.tsx';
 
 export interface Saved {
   readonly revision?: string;

@@ -1,5 +1,5 @@
 import { useEffect, useState } from 'preact/hooks';
-import type { Page } from '../admin/views.ts';
+import type { Page } from '../http/responses.ts';
 import { explain } from '../support/refusal.ts';
 import { call } from './api.ts';
 

@@ -1,11 +1,11 @@
 import { Fragment, type VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { InvocationDetailView, InvocationView } from '../admin/views.ts';
+import type { InvocationDetailView, InvocationView } from '../http/responses.ts';
 import { INVOCATION_STATUSES, replayObstacle, summarize } from '../model/invocation.ts';
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { useLoaded, usePaged, useTask } from './hooks.ts';
-import { Await, Fault, Status, Table, Time } from './parts.tsx';
+import { Await, Fault, Status, Table, Time } from './widgets.tsx';
 
 const LIVE_MS = 1500;
 

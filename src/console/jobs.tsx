@@ -1,9 +1,9 @@
 import type { VNode } from 'preact';
-import type { BotView, JobView } from '../admin/views.ts';
+import type { BotView, JobView } from '../http/responses.ts';
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { usePaged, useTask } from './hooks.ts';
-import { Fault, Status, Table, Time } from './parts.tsx';
+import { Fault, Status, Table, Time } from './widgets.tsx';
 
 /** What waits for a bot, and what was set aside. */
 export function Jobs({ bot }: { bot: BotView }): VNode {

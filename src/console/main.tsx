@@ -6,7 +6,7 @@ import { Bots } from './bots.tsx';
 import { NewBot } from './documents.tsx';
 import { useTask, useWindowValue } from './hooks.ts';
 import { Invocations } from './invocations.tsx';
-import { Fault, onFields } from './parts.tsx';
+import { Fault, onFields } from './widgets.tsx';
 
 async function signIn(token: string): Promise<void> {
   const refused = new Error('The gateway does not accept this token.');

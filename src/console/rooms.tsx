@@ -1,9 +1,9 @@
 import type { VNode } from 'preact';
-import type { BotView, RoomView } from '../admin/views.ts';
+import type { BotView, RoomView } from '../http/responses.ts';
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { usePaged, useTask } from './hooks.ts';
-import { Fault, onFields, Status, Table } from './parts.tsx';
+import { Fault, onFields, Status, Table } from './widgets.tsx';
 
 export function Rooms({ bot }: { bot: BotView }): VNode {
   const paged = usePaged<RoomView>(urlPath`/bots/${bot.id}/rooms?limit=100`, 3000);

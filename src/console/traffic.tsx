@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { TrafficView } from '../admin/views.ts';
+import type { TrafficView } from '../http/responses.ts';
 import { useLoaded } from './hooks.ts';
-import { Await } from './parts.tsx';
+import { Await } from './widgets.tsx';
 
 const SPANS = { 5: 'Last 5 minutes', 60: 'Last hour', 1440: 'Last day', 10_080: 'Last week' };
 

@@ -3,7 +3,7 @@ import pLimit from 'p-limit';
 import { Agent } from 'undici';
 import { HomeserverError } from '../model/failure.ts';
 import { retryAfterMs } from '../support/backoff.ts';
-import { exchange, type Incoming, type Outgoing } from '../support/exchange.ts';
+import { exchange, type Incoming, type Outgoing } from '../support/http-request.ts';
 import { asObject, asString, parseJson, type JsonObject } from '../support/json.ts';
 import { explain } from '../support/refusal.ts';
 import { abbreviate } from '../support/text.ts';

@@ -1,12 +1,12 @@
 import { Conflict, type Changes } from '../model/changes.ts';
 import { DatabaseError } from '../model/failure.ts';
-import { writeAdverts } from './adverts.ts';
+import { writeAdverts } from './published-commands.ts';
 import { writeCatalogue } from './catalogue.ts';
 import type { Database } from './database.ts';
-import { checkAssumptions, writeCounters, writeOnce } from './facts.ts';
+import { checkAssumptions, writeCounters, writeOnce } from './routing-state.ts';
 import { writeInvocations } from './invocations.ts';
 import { writeSetAside } from './jobs.ts';
-import { writeKeys } from './keys.ts';
+import { writeKeys } from './keyed-events.ts';
 import { writeLanes, type LaneState, type Lease } from './lanes.ts';
 import { writePrompts } from './prompts.ts';
 import { writeEarlyInvites } from './rooms.ts';

@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import { Turns } from './turns.ts';
+import { Turns } from './keyed-limit.ts';
 
 /** An answer, a request or a job beyond this takes several times its size in memory while it is worked on. */
 export const LARGE_BYTES = 256 * 1024;

@@ -8,7 +8,7 @@ import { scratchFolder } from '../../dev/scratch.ts';
 import { StubHomeserver } from '../../dev/stub/homeserver.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
 import { closeServer, freePort, listen } from '../../src/support/http.ts';
-import { spawnTethered } from '../../src/support/tether.ts';
+import { spawnTethered } from '../../src/support/child-process.ts';
 import { SECRET } from '../support/backend.ts';
 import { ROOT, run, succeed } from '../support/cli.ts';
 import { ECHO, echo, SERVER } from '../support/site.ts';

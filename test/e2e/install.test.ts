@@ -4,7 +4,7 @@ import { parse } from 'yaml';
 import { scratchFolder } from '../../dev/scratch.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
 import { freePort } from '../../src/support/http.ts';
-import { spawnTethered } from '../../src/support/tether.ts';
+import { spawnTethered } from '../../src/support/child-process.ts';
 import { startBackend } from '../support/backend.ts';
 import { CLEAN_ENV, isUp, ROOT, succeed } from '../support/cli.ts';
 import { ECHO, echo, SERVER } from '../support/site.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { installRelease, RELEASES } from '../../dev/release.ts';
-import { spawnTethered } from '../../src/support/tether.ts';
+import { spawnTethered } from '../../src/support/child-process.ts';
 import { status } from '../support/backend.ts';
 import { isUp } from '../support/cli.ts';
 import { page, startProxy } from '../support/proxy.ts';

@@ -5,7 +5,7 @@ import { expect, inject, test } from 'vitest';
 import { createDatabase } from '../../dev/postgres.ts';
 import { scratchFolder } from '../../dev/scratch.ts';
 import { freePort } from '../../src/support/http.ts';
-import { spawnTethered } from '../../src/support/tether.ts';
+import { spawnTethered } from '../../src/support/child-process.ts';
 import { botgate } from '../support/cli.ts';
 import { startRelay } from '../support/proxy.ts';
 import { openWorld } from '../support/world.ts';

@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { expect } from 'vitest';
 import { ROOT, WITH_TSX } from '../../dev/paths.ts';
-import { spawnTethered } from '../../src/support/tether.ts';
+import { spawnTethered } from '../../src/support/child-process.ts';
 
 export { ROOT };
 const FROM_SOURCE = [...WITH_TSX, `${ROOT}src/cli/main.ts`];

@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import { compileCommands } from '../../src/commands/compile.ts';
-import { parseText } from '../../src/commands/parse.ts';
-import { readInput } from '../../src/commands/pills.ts';
-import { commandSchemaWith } from '../../src/commands/schema.ts';
-import { resolvedOnly } from '../../src/config/references.ts';
-import { describeFailure } from '../../src/commands/usage.ts';
+import { compileCommands } from '../../src/language/commands/compile.ts';
+import { parseText } from '../../src/language/commands/parse.ts';
+import { readInput } from '../../src/language/commands/pills.ts';
+import { commandSchemaWith } from '../../src/language/commands/schema.ts';
+import { resolvedOnly } from '../../src/language/config/references.ts';
+import { describeFailure } from '../../src/language/commands/usage.ts';
 import { validate, withReport } from '../../src/support/validate.ts';
 
 export const BOT = '@bot_x:a.example';

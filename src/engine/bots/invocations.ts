@@ -1,0 +1,98 @@
+import { planNotice } from '../../language/actions/plan.ts';
+import type { Bot } from './bot.ts';
+import { countInPeriod, type Changes, type Counter } from '../../model/changes.ts';
+import type { Invocation, InvocationState, InvocationType, Trigger } from '../../model/invocation.ts';
+import { newJob, type CallTask, type Job, type Origin } from '../../model/jobs.ts';
+import { newId } from '../../support/ids.ts';
+import type { JsonObject } from '../../support/json.ts';
+import { LIMITS } from '../../support/limits.ts';
+
+export function newInvocation(
+  bot: Bot,
+  roomId: string,
+  trigger: Trigger | undefined,
+  type: InvocationType,
+  data: JsonObject,
+): Invocation {
+  return {
+    id: newId('inv'),
+    type,
+    botId: bot.id,
+    roomId,
+    trigger,
+    data,
+    createdAt: new Date().toISOString(),
+  };
+}
+
+export function originOf(bot: Bot, { id, roomId, trigger }: Invocation): Origin {
+  return { botId: bot.id, userId: bot.userId, roomId, trigger, invocationId: id };
+}
+
+export function callJob(bot: Bot, invocation: Invocation, since: number, prompt?: CallTask['prompt']): Job {
+  return newJob(originOf(bot, invocation), {
+    kind: 'call',
+    invocation,
+    expiresAt: since + LIMITS.commandAgeMs,
+    prompt,
+  });
+}
+
+export function isExpired(sentAt: number): boolean {
+  return Date.now() - sentAt > LIMITS.commandAgeMs;
+}
+
+/** Records an invocation and queues its call, unless what triggered it was sent too long ago. */
+export function invoke(
+  bot: Bot,
+  invocation: Invocation,
+  sentAt: number,
+  prompt?: CallTask['prompt'],
+): Changes {
+  if (isExpired(sentAt)) {
+    return {
+      invocations: [
+        { ...invocation, status: 'expired', error: 'It arrived more than an hour after it was sent.' },
+      ],
+    };
+  }
+  return {
+    invocations: [Object.assign({ status: 'pending' as const }, invocation)],
+    jobs: [callJob(bot, invocation, sentAt, prompt)],
+  };
+}
+
+/** Records a command that will not run, and tells the person why. */
+export function reject(bot: Bot, invocation: Invocation, sentAt: number, message: string): Changes {
+  return {
+    invocations: [{ ...invocation, status: 'rejected', error: message }],
+    jobs: isExpired(sentAt) ? [] : planNotice(originOf(bot, invocation), message),
+  };
+}
+
+/** Whether a person is waiting for the invocation's answer. */
+export function isAwaited({ type }: Invocation): boolean {
+  return type === 'command.invoked' || type === 'command.suggest' || type === 'prompt.answered';
+}
+
+export function noticeCounterName({ botId, roomId }: Origin): string {
+  return `notices ${botId} ${roomId}`;
+}
+
+/** A bot that fails a whole backlog must not fill the room with notices. `old` is the counter of that name. */
+export function withFewNotices(origin: Origin, old: Counter | undefined, jobs: readonly Job[]): Changes {
+  const counter = countInPeriod(noticeCounterName(origin), old, Date.now(), 60_000);
+  return { counters: [counter], jobs: counter.count <= LIMITS.failureNoticesPerMinute ? jobs : [] };
+}
+
+/** The record of something that a bot does with no call to its backend, and the origin of its sends. */
+export function record(
+  bot: Bot,
+  invocation: Invocation,
+  state: InvocationState = { status: 'succeeded' },
+): { readonly changes: Changes; readonly origin: Origin } {
+  return {
+    changes: { invocations: [{ ...invocation, ...state }] },
+    origin: { ...originOf(bot, invocation), isUnasked: true },
+  };
+}

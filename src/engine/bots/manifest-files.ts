@@ -1,0 +1,62 @@
+import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { asObject, isObject } from '../../support/json.ts';
+import { explain, Refusal } from '../../support/refusal.ts';
+import { issueAt } from '../../support/validate.ts';
+import { decodeText, parseYaml } from '../../support/yaml.ts';
+
+export interface ManifestFile {
+  /** The file, and the document's number if it has several. */
+  readonly place: string;
+  readonly manifest: unknown;
+}
+
+function withSecretFrom(env: NodeJS.ProcessEnv, manifest: unknown): unknown {
+  const webhook = asObject(asObject(manifest).webhook);
+  const { secret } = webhook;
+  if (!isObject(secret) || typeof secret.env !== 'string' || Object.keys(secret).length > 1) return manifest;
+  if (!env[secret.env]) {
+    const issue = issueAt(['webhook', 'secret'], `the environment variable ${secret.env} is not set`);
+    throw Refusal.invalid('The manifest is not valid.', [issue]);
+  }
+  return { ...asObject(manifest), webhook: { ...webhook, secret: env[secret.env]?.trim() } };
+}
+
+/** Runs `read`, and puts the path in front of whatever goes wrong. */
+export function reading<T>(path: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw (error instanceof Refusal ? error : Refusal.invalid(explain(error))).at(path);
+  }
+}
+
+function filesAt(path: string): string[] {
+  if (!statSync(path).isDirectory()) return [path];
+  return readdirSync(path)
+    .filter((name) => /^[^.].*\.(ya?ml|json)$/i.test(name))
+    .sort()
+    .map((name) => join(path, name));
+}
+
+/** The manifests in some files and folders, with `{env: NAME}` secrets filled in. */
+export function readManifests(paths: readonly string[], env: NodeJS.ProcessEnv): ManifestFile[] {
+  const files = paths.flatMap((path) => reading(path, () => filesAt(path)));
+  const found = files.flatMap((file) =>
+    reading(file, () =>
+      parseYaml(decodeText(readFileSync(file))).map((manifest, index, all) => ({
+        place: all.length > 1 ? `${file} (document ${index + 1})` : file,
+        manifest: withSecretFrom(env, manifest),
+      })),
+    ),
+  );
+  const places = new Map<unknown, string>();
+  for (const { place, manifest } of found) {
+    const { id } = asObject(manifest);
+    if (typeof id === 'string' && places.has(id)) {
+      throw Refusal.invalid(`The bot ${id} is already declared in ${places.get(id)}.`).at(place);
+    }
+    places.set(id, place);
+  }
+  return found;
+}

@@ -1,0 +1,187 @@
+import { warnOfLostValues } from '../../language/commands/descriptions.ts';
+import type { Homeserver } from '../../matrix/homeserver.ts';
+import type { Registration } from '../../matrix/registration.ts';
+import { retryOnConflict, type Commit, type StoredBot } from '../../model/changes.ts';
+import { newJob } from '../../model/jobs.ts';
+import type { Database } from '../../store/database.ts';
+import { wakeLanes } from '../../store/jobs.ts';
+import { asObject, jsonBytes, type JsonObject } from '../../support/json.ts';
+import { describeBytes, LIMITS } from '../../support/limits.ts';
+import { Refusal, type Issue } from '../../support/refusal.ts';
+import type { Keyring } from '../../support/secrets.ts';
+import { below, collect, issueAt, validate } from '../../support/validate.ts';
+import { configureBot, defineBot, needsDevice, originIn, type Bot } from './bot.ts';
+import type { Catalogue } from './catalogue.ts';
+import type { Configs } from './configs.ts';
+import { manifestSchema, type FixedManifest } from './manifest.ts';
+import { unmaskManifest } from './masking.ts';
+import { generateSecret, openSecrets, rotated, sealSecrets } from './webhook-secrets.ts';
+
+export interface RegistryParts {
+  readonly catalogue: Catalogue;
+  readonly configs: Configs;
+  readonly commit: Commit;
+  readonly db: Database;
+  readonly homeserver: Homeserver;
+  readonly keyring: Keyring;
+  readonly registration: Registration;
+  readonly userPrefix: string;
+  readonly serverName: string;
+}
+
+export interface Saved {
+  readonly bot: Bot;
+  readonly change: 'created' | 'updated' | 'unchanged';
+  /** Set only by the save that generated it. */
+  readonly generatedSecret?: string;
+  /** What was ignored or left out. */
+  readonly warnings: readonly Issue[];
+}
+
+/** Decides whether a write may go ahead on the bot's current revision, which is undefined if there is no bot. */
+export type Precondition = (revision: number | undefined) => void;
+
+export interface SaveOptions {
+  readonly precondition?: Precondition;
+  /** Goes through every check, the update hook included, and writes nothing. */
+  readonly isDryRun?: boolean;
+}
+
+function withoutSecret(manifest: JsonObject): JsonObject {
+  if (!manifest.webhook) return manifest;
+  const { secret, ...webhook } = asObject(manifest.webhook);
+  return { ...manifest, webhook };
+}
+
+function nextRevision(stored: StoredBot, changes: Partial<StoredBot>): StoredBot {
+  return { ...stored, ...changes, revision: stored.revision + 1, updatedAt: new Date().toISOString() };
+}
+
+/** Creates, changes and deletes bots. Each change is live on every replica when its method returns. */
+export class Registry {
+  constructor(private readonly parts: RegistryParts) {}
+
+  /** Answers the homeserver's question whether a user exists, by creating it if it is a bot's. */
+  async claimUser(userId: string): Promise<boolean> {
+    await this.parts.catalogue.refresh();
+    if (this.parts.catalogue.findByUserId(userId)?.stored.deleted !== false) return false;
+    await this.parts.homeserver.as(userId).register();
+    return true;
+  }
+
+  async save(input: unknown, { precondition, isDryRun }: SaveOptions = {}): Promise<Saved> {
+    const manifest = validate(manifestSchema, input, 'The manifest');
+    if (jsonBytes(input) > LIMITS.manifestBytes) {
+      throw Refusal.tooLarge(
+        `The manifest is larger than the limit of ${describeBytes(LIMITS.manifestBytes)}.`,
+      );
+    }
+    const { id } = manifest;
+    const { db, keyring, catalogue, configs, commit } = this.parts;
+    return this.write(id, precondition, async () => {
+      const current = this.live(id);
+      const oldSecrets = openSecrets(keyring, current?.stored);
+      const given = manifest.webhook?.secret;
+      const generatedSecret =
+        manifest.webhook && !given && oldSecrets.length === 0 ? generateSecret() : undefined;
+      const newSecret = given === oldSecrets[0]?.secret ? generatedSecret : (given ?? generatedSecret);
+      const now = new Date().toISOString();
+      const stored: StoredBot = {
+        id,
+        userId: this.userIdFor(manifest, current),
+        revision: (catalogue.find(id)?.stored.revision ?? 0) + 1,
+        manifest: unmaskManifest(withoutSecret(asObject(input)), current),
+        secrets: newSecret
+          ? sealSecrets(keyring, id, [{ secret: newSecret }])
+          : (current?.stored.secrets ?? null),
+        deleted: false,
+        createdAt: current?.stored.createdAt ?? now,
+        updatedAt: now,
+      };
+      if (
+        current &&
+        !newSecret &&
+        JSON.stringify(stored.manifest) === JSON.stringify(current.stored.manifest)
+      ) {
+        return { bot: current, change: 'unchanged', warnings: [] };
+      }
+      const warnings: Issue[] = [];
+      const bare = configureBot(defineBot(stored, collect(warnings)), []);
+      warnOfLostValues(bare.commands, below(collect(warnings), 'commands'));
+      const fault = bare.schema?.fault();
+      if (fault) throw Refusal.invalid('The manifest is not valid.', [issueAt(['config', 'schema'], fault)]);
+      const { changes, bot } = await configs.migrate(current, bare, collect(warnings));
+      const change = current ? 'updated' : 'created';
+      if (isDryRun) return { bot, change, warnings };
+      const jobs = (['profile', 'advertise'] as const).map((kind) => newJob(originIn(bot, ''), { kind }));
+      if (needsDevice(bot) && !(current && needsDevice(current)))
+        jobs.push(newJob(originIn(bot, ''), { kind: 'prepare' }));
+      // The user may be in rooms already, or invited to some: after a restored backup, or from before a move to Botgate.
+      if (!catalogue.find(id)) jobs.push(newJob(originIn(bot, ''), { kind: 'reconcile' }));
+      if (current && (current.manifest.encryption !== manifest.encryption || current.active !== bot.active))
+        jobs.push(
+          ...catalogue.roomsOf(id).map((roomId) => newJob(originIn(bot, roomId), { kind: 'prepare' })),
+        );
+      await commit({ bots: [stored], configs: changes.configs, jobs });
+      if (current?.active && !bot.active) await wakeLanes(db, id);
+      return { bot, change, generatedSecret, warnings };
+    });
+  }
+
+  /** Forgets all that the bot has stored or waiting, and leaves every room. Matrix keeps the user for ever. */
+  remove(id: string, precondition?: Precondition): Promise<void> {
+    return this.write(id, precondition, async () => {
+      const bot = this.parts.catalogue.get(id);
+      const rooms = this.parts.catalogue.roomsOf(id);
+      await this.parts.commit({
+        bots: [nextRevision(bot.stored, { manifest: { id }, secrets: null, deleted: true })],
+        memberships: rooms.map((roomId) => ({ botId: id, roomId, status: 'left' })),
+        jobs: rooms.map((roomId) => newJob(originIn(bot, roomId), { kind: 'leave' })),
+      });
+      await wakeLanes(this.parts.db, id);
+    });
+  }
+
+  rotateSecret(id: string, secret: string, overlapMs: number): Promise<void> {
+    const { keyring, commit } = this.parts;
+    return this.write(id, undefined, () => {
+      const { stored } = this.parts.catalogue.get(id);
+      const secrets = sealSecrets(keyring, id, rotated(openSecrets(keyring, stored), secret, overlapMs));
+      return commit({ bots: [nextRevision(stored, { secrets })] });
+    });
+  }
+
+  private write<T>(
+    id: string,
+    precondition: Precondition | undefined,
+    attempt: () => Promise<T>,
+  ): Promise<T> {
+    return retryOnConflict(async () => {
+      await this.parts.catalogue.refresh();
+      precondition?.(this.live(id)?.stored.revision);
+      return attempt();
+    });
+  }
+
+  private live(id: string): Bot | undefined {
+    const bot = this.parts.catalogue.find(id);
+    return bot?.stored.deleted ? undefined : bot;
+  }
+
+  private userIdFor({ id, localpart }: FixedManifest, current: Bot | undefined): string {
+    const { userPrefix, serverName, registration, catalogue } = this.parts;
+    const userId = `@${localpart ?? userPrefix + id}:${serverName}`;
+    const refuse = (message: string): Refusal =>
+      Refusal.invalid('The manifest is not valid.', [issueAt(['localpart'], message)]);
+    if (current) {
+      if (localpart === undefined || userId === current.userId) return current.userId;
+      throw refuse(
+        `cannot change, as the bot is ${current.userId} in its rooms; delete it and create it anew`,
+      );
+    }
+    if (!registration.owns(userId)) throw refuse(`${userId} is outside the registration's user namespace`);
+    const holder = catalogue.findByUserId(userId);
+    if (holder && !holder.stored.deleted) throw refuse(`${userId} already belongs to the bot ${holder.id}`);
+    return userId;
+  }
+}

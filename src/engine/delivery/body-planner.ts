@@ -1,0 +1,75 @@
+import { once } from 'node:events';
+import type { Worker } from 'node:worker_threads';
+import pLimit from 'p-limit';
+import { planBody, type ActionBody, type Plan } from '../../language/actions/body.ts';
+import { Renderer } from '../../language/actions/renderer.ts';
+import { Budget } from '../../support/budget.ts';
+import type { JsonObject } from '../../support/json.ts';
+import { LIMITS } from '../../support/limits.ts';
+import { explain, Refusal } from '../../support/refusal.ts';
+import { Turns } from '../../support/keyed-limit.ts';
+import { startWorker } from '../../support/worker.ts';
+
+export interface BodyOrder {
+  readonly body: ActionBody;
+  readonly renderMs: number;
+}
+
+export type BodyResult = { readonly plan: Plan } | { readonly status: number; readonly refusal: JsonObject };
+
+const SMALL_BYTES = 16 * 1024;
+const HEAP_MB = 256;
+const ORDER_MS = 60_000;
+const IDLE_MS = 30_000;
+
+/** Plans what backends send. What is large, or slow to render, goes to a thread, where the bots take turns. */
+export class BodyPlanner {
+  private worker: Worker | undefined;
+  private idle: NodeJS.Timeout | undefined;
+  private readonly botTurns = new Turns();
+  private readonly threadTurns = pLimit(1);
+
+  /** Throws a refusal if the body is of no use. */
+  async plan(botId: string, body: ActionBody): Promise<Plan> {
+    if (body.bytes.length <= SMALL_BYTES) {
+      const renderer = new Renderer(Budget.SLICE_MS);
+      const plan = planBody(body, renderer);
+      if (!renderer.ranOut) return plan;
+    }
+    const result = await this.botTurns.take(botId, () =>
+      this.threadTurns(() =>
+        // If rendering took all the thread's memory, the answer still goes out as it was written.
+        this.order({ body, renderMs: LIMITS.renderMs }).catch(() => this.order({ body, renderMs: 0 })),
+      ),
+    );
+    if ('plan' in result) return result.plan;
+    throw Refusal.fromResponse(result.status, result.refusal);
+  }
+
+  async close(): Promise<void> {
+    const { worker } = this;
+    this.worker = undefined;
+    clearTimeout(this.idle);
+    await worker?.terminate();
+  }
+
+  private async order(order: BodyOrder): Promise<BodyResult> {
+    clearTimeout(this.idle);
+    const resourceLimits = { maxOldGenerationSizeMb: HEAP_MB };
+    const worker = (this.worker ??= startWorker('body-worker', import.meta.url, { resourceLimits }).on(
+      'error',
+      () => undefined,
+    ));
+    try {
+      worker.postMessage(order);
+      const [result] = (await once(worker, 'message', { signal: AbortSignal.timeout(ORDER_MS) })) as [
+        BodyResult,
+      ];
+      this.idle = setTimeout(() => void this.close(), IDLE_MS).unref();
+      return result;
+    } catch (error) {
+      await this.close();
+      throw Refusal.tooLarge(`It is too costly to read: ${explain(error)}.`);
+    }
+  }
+}

@@ -1,0 +1,20 @@
+// The thread in which large or costly bodies are planned.
+import { parentPort } from 'node:worker_threads';
+import { planBody } from '../../language/actions/body.ts';
+import { Renderer } from '../../language/actions/renderer.ts';
+import { Refusal } from '../../support/refusal.ts';
+import type { BodyOrder, BodyResult } from './body-planner.ts';
+
+function carryOut({ body, renderMs }: BodyOrder): BodyResult {
+  try {
+    return { plan: planBody(body, new Renderer(renderMs)) };
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    return {
+      status: error.status,
+      refusal: { errcode: error.errcode, error: error.message, issues: error.issues },
+    };
+  }
+}
+
+parentPort?.on('message', (order: BodyOrder) => parentPort?.postMessage(carryOut(order)));

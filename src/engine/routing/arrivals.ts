@@ -1,0 +1,155 @@
+import { originIn, type Bot } from '../bots/bot.ts';
+import { isExpired } from '../bots/invocations.ts';
+import type { BotClient } from '../../matrix/client.ts';
+import { isEmpty, retryOnConflict, type Changes, type Commit } from '../../model/changes.ts';
+import type { RoomEvent } from '../../model/event.ts';
+import { HomeserverError, unlessRefused } from '../../model/failure.ts';
+import { newInboxJob, newJob, type ArriveTask, type Job } from '../../model/jobs.ts';
+import { readFacts } from '../../store/routing-state.ts';
+import { asObject } from '../../support/json.ts';
+import { LIMITS } from '../../support/limits.ts';
+import { decide } from './router.ts';
+import type { Decrypter, DecryptParts } from './decrypt.ts';
+import { routeEvent } from './route-event.ts';
+
+// A homeserver pushes a room's events only once a bot has joined it, but people speak as soon as they have invited one.
+
+export interface ArrivalParts extends DecryptParts {
+  readonly commit: Commit;
+}
+
+// How far the clocks of two servers in a room may be apart.
+const SKEW_MS = 60_000;
+
+/** What was said from a user's invite until their join, in order. It is empty if the homeserver refuses to tell. */
+async function readSinceInvite(
+  client: BotClient,
+  roomId: string,
+  invitedAt: number,
+  timeoutMs?: number,
+): Promise<{ events: RoomEvent[]; reachesJoin: boolean }> {
+  const isOwn =
+    (membership: string) =>
+    (event: RoomEvent): boolean =>
+      event.type === 'm.room.member' &&
+      event.state_key === client.userId &&
+      event.content.membership === membership;
+  const events: RoomEvent[] = [];
+  for (let from: string | undefined; ;) {
+    const page = await unlessRefused(() => client.history(roomId, from, timeoutMs));
+    events.push(...(page?.events ?? []));
+    const oldest = events.at(-1)?.origin_server_ts ?? 0;
+    from = page?.next;
+    const isEnough = events.some(isOwn('invite')) || oldest < invitedAt - SKEW_MS || isExpired(oldest);
+    if (!from || isEnough || events.length >= LIMITS.catchUpEvents) break;
+  }
+  events.reverse();
+  const invite = events.findLastIndex(isOwn('invite'));
+  const since =
+    invite < 0 ? events.filter((event) => event.origin_server_ts >= invitedAt) : events.slice(invite + 1);
+  const join = since.findIndex(isOwn('join'));
+  return { events: join < 0 ? since : since.slice(0, join), reachesJoin: join >= 0 };
+}
+
+/** Takes a bot from having joined a room to hearing it. The room's later events wait in its inbox meanwhile. */
+export class Arrivals {
+  constructor(
+    private readonly parts: ArrivalParts,
+    private readonly decrypter: Decrypter,
+  ) {}
+
+  async run({ roomId, task }: Job<ArriveTask>): Promise<Changes> {
+    const { catalogue, homeserver } = this.parts;
+    const { botId, invitedAt, isLate } = task;
+    const [bot, membership] = [catalogue.find(botId), catalogue.membership(botId, roomId)];
+    if (!bot || !membership) return {};
+    const client = homeserver.as(bot.userId);
+    const read = async (): Promise<RoomEvent[]> => {
+      if (invitedAt === undefined) return [];
+      const { events, reachesJoin } = await readSinceInvite(
+        client,
+        roomId,
+        invitedAt,
+        isLate ? undefined : LIMITS.lookupMs,
+      );
+      // Dendrite answers a join before its history shows it, and until then hides what the bot may read.
+      if (!reachesJoin && !isLate)
+        throw new HomeserverError('its history does not show the join yet', {
+          status: 500,
+          retryAfterMs: 150,
+        });
+      return events;
+    };
+    // A job from before the bot's latest invite says nothing of whether it has joined since.
+    const isCurrent = (membership.invitedAt ?? undefined) === invitedAt;
+    if (isLate)
+      return isCurrent ? this.catchUp(botId, await this.unheard(await read())).then(() => ({})) : {};
+    if (membership.status === 'joining' && !isCurrent) return {};
+
+    const predecessor = await this.confirmUpgrade(bot, roomId);
+    if (membership.status === 'joined') return {};
+    const origin = originIn(bot, roomId);
+    // A tombstone can point anywhere, and must not be a way around the invite list.
+    if (membership.predecessor && membership.predecessor !== predecessor) {
+      const reason = 'This room is not an upgrade of the one that pointed here.';
+      return {
+        memberships: [{ botId, roomId, status: 'left' }],
+        jobs: [newJob(origin, { kind: 'leave', reason })],
+      };
+    }
+    const history = await homeserver.lookUp(read);
+    const caughtUp = await this.catchUp(botId, 'answer' in history ? history.answer : []);
+    const jobs = [newJob(origin, { kind: 'advertise', recheck: true }), newJob(origin, { kind: 'prepare' })];
+    const late = 'answer' in history ? [] : [newInboxJob(roomId, { ...task, isLate: true })];
+    return { joins: [{ botId, roomId, caughtUp }], jobs: [...jobs, ...late] };
+  }
+
+  /** The room that this one replaces, if each names the other. That is committed at once, so that overrides apply. */
+  private async confirmUpgrade(bot: Bot, roomId: string): Promise<string | undefined> {
+    const { catalogue, homeserver, commit } = this.parts;
+    const claims = catalogue.upgrades.claimsOn(roomId);
+    if (claims.length === 0 || claims.some(({ isConfirmed }) => isConfirmed))
+      return claims.find(({ isConfirmed }) => isConfirmed)?.roomId;
+    const found = await homeserver.lookUp(() =>
+      homeserver.as(bot.userId).stateContent(roomId, 'm.room.create'),
+    );
+    // To go on would let people there do what the old room's override forbids.
+    if ('cause' in found) throw new HomeserverError(found.cause, { status: 500 });
+    const upgrade = claims.find((claim) => claim.roomId === asObject(found.answer.predecessor).room_id);
+    if (upgrade) await commit({ upgrades: [{ ...upgrade, isConfirmed: true }] });
+    return upgrade?.roomId;
+  }
+
+  /** Those of the events that have not been pushed and had their effect meanwhile. */
+  private async unheard(events: readonly RoomEvent[]): Promise<RoomEvent[]> {
+    const namesOf = ({ event_id: id }: RoomEvent): string[] => [id, `${id} seen`];
+    const { taken } = await readFacts(this.parts.db, { once: events.flatMap(namesOf) });
+    return events.filter((event) => !namesOf(event).some((name) => taken.includes(name)));
+  }
+
+  /** Routes events to one bot. Each has a commit of its own, as one may open a prompt that the next answers. */
+  private async catchUp(botId: string, events: readonly RoomEvent[]): Promise<string[]> {
+    const { catalogue, commit, isFull } = this.parts;
+    const handled: string[] = [];
+    for (const event of events) {
+      const bot = catalogue.find(botId, event.room_id);
+      if (!bot?.active || catalogue.findByUserId(event.sender)) continue;
+      const isSealed = event.type === 'm.room.encrypted' && typeof event.content.ciphertext === 'string';
+      const route = async (): Promise<Changes> => {
+        const arrival = { sender: event.sender, arrivedAt: Date.now() };
+        if (!isSealed)
+          return decide(this.parts, arrival, (facts) =>
+            routeEvent(event, { catalogue, facts, isFull, bots: [bot], pass: botId }),
+          );
+        const task = { kind: 'decrypt', event: { ...event, unsigned: undefined }, onlyFor: botId } as const;
+        return (await this.decrypter.run({ ...newInboxJob(event.room_id, task), task }, 0)).changes;
+      };
+      await retryOnConflict(async () => {
+        const changes = await route();
+        if (!isEmpty(changes)) await commit(changes);
+      });
+      handled.push(event.event_id);
+    }
+    return handled;
+  }
+}

@@ -1,0 +1,192 @@
+import { ignores, type Bot } from '../bots/bot.ts';
+import { isOfferedIn, listensTo } from '../../language/commands/access.ts';
+import { bindNamed, blockIn, commandOfBlock } from '../../language/commands/block.ts';
+import { wordsOf, type Command, type ParseResult } from '../../language/commands/command.ts';
+import { parseText } from '../../language/commands/parse.ts';
+import { readInput } from '../../language/commands/pills.ts';
+import { hasAt, nextToken, readWord, type Input, type Pill } from '../../language/commands/tokenizer.ts';
+import { mentionsIn } from '../../model/event.ts';
+import { Budget } from '../../support/budget.ts';
+import { highest, some, type Some } from '../../support/collections.ts';
+import { asString, type JsonObject } from '../../support/json.ts';
+import { RoomIndex, type Audience } from './room-index.ts';
+import type { Scene } from './context.ts';
+
+export interface Claim {
+  readonly bot: Bot;
+  readonly result: Exclude<ParseResult, { readonly kind: 'not-a-command' }>;
+  /** Set if the client did the parsing. */
+  readonly block?: JsonObject;
+}
+
+/** What a message asks of the room's bots. */
+export type Reading =
+  | { readonly kind: 'command'; readonly claims: Some<Claim> }
+  | {
+      readonly kind: 'help' | 'unknown';
+      readonly bots: Some<Bot>;
+      readonly words: readonly string[];
+      /** For text that names a bot first: where the rest begins. */
+      readonly start?: number;
+    };
+
+const MOST_WORDS = 8;
+const MOST_MENTIONS = 20;
+
+function wordsFrom(input: Input, start: number): string[] {
+  const words: string[] = [];
+  for (
+    let token = nextToken(input, start);
+    token && words.length < MOST_WORDS;
+    token = nextToken(input, token.end)
+  ) {
+    words.push(readWord(token).word);
+  }
+  return words;
+}
+
+/** With Markdown off, Element sends a pill as a bare display name, and its ID only in m.mentions. */
+export function inputOf({ content, event, facts }: Scene, bot: Bot): Input {
+  const input = readInput(content);
+  const mentionedAt = (start: number): Pill | undefined => {
+    const fitting = [...new Set(mentionsIn(content))].slice(0, MOST_MENTIONS).flatMap((value) => {
+      const name = facts.displayName(bot, event.room_id, value);
+      return name && input.text.startsWith(name, start) ? { value, end: start + name.length } : [];
+    });
+    const longest = highest(fitting, ({ end }) => end);
+    return longest.length === 1 ? longest[0] : undefined;
+  };
+  return { text: input.text, pills: input.pills, mentionedAt };
+}
+
+export function commandsIn({ result }: Claim): readonly Command[] {
+  return result.kind === 'unfinished' ? result.choices : [result.command];
+}
+
+class Reader {
+  private readonly type: string;
+  private readonly msgtype: unknown;
+
+  constructor(
+    private readonly scene: Scene,
+    private readonly index: RoomIndex,
+  ) {
+    // MSC4391's own event type stands for a text message with a block.
+    const isDedicated = scene.event.type === 'm.room.bot.command';
+    this.type = isDedicated ? 'm.room.message' : scene.event.type;
+    this.msgtype = isDedicated ? 'm.text' : scene.content.msgtype;
+  }
+
+  read(): Reading | undefined {
+    const [bot] = this.index.bots;
+    if (!bot || !this.index.eventTypes.has(this.type)) return undefined;
+    const block = blockIn(this.scene.content);
+    return block ? this.readBlock(block) : this.readText(inputOf(this.scene, bot));
+  }
+
+  private readBlock(block: JsonObject): Reading | undefined {
+    const mentioned = [...new Set(mentionsIn(this.scene.content))].flatMap(
+      (id) => this.index.byUserId.get(id) ?? [],
+    );
+    if (mentioned.length === 0) this.scene.explain?.('The command block mentions no bot that has commands.');
+    const bots = this.hearing(mentioned);
+    const claims = bots.flatMap((bot) => {
+      const command = commandOfBlock(bot.commands, block);
+      return command
+        ? { bot, block, result: Budget.forBot(bot.id, () => bindNamed(command, block.arguments)) }
+        : [];
+    });
+    const name = asString(block.syntax) ?? asString(block.command) ?? '';
+    return claims.length > 0 ? this.command(claims) : this.talk('unknown', bots, name.split(' ', MOST_WORDS));
+  }
+
+  private readText(input: Input): Reading | undefined {
+    const { index, scene } = this;
+    // Clients mention whoever is replied to, so there a mention says nothing about whom the text is for.
+    const audiences = index.audiences(input, scene.trigger.replyTo ? [] : mentionsIn(scene.content));
+    const topicStart = index.helpAt(input, 0, false);
+    // One bot's own help command must not hide the other bots.
+    if (
+      topicStart !== undefined &&
+      (index.bots.length > 1 || audiences.every(({ addressed }) => addressed))
+    ) {
+      return this.talk('help', this.hearing(index.bots), wordsFrom(input, topicStart));
+    }
+
+    const readings = audiences.map((audience) => this.claims(input, audience));
+    const isWhole = (claims: readonly Claim[]): boolean =>
+      claims.some(({ result }) => result.kind !== 'unfinished');
+    const claims = readings.find(isWhole) ?? readings.find(some);
+    if (claims) return this.command(claims);
+
+    const audience = audiences.find(({ addressed }) => addressed);
+    if (!audience) return undefined;
+    const bots = this.hearing(audience.bots);
+    const helpStart = index.helpAt(input, audience.start, true);
+    return helpStart === undefined
+      ? this.talk(
+          'unknown',
+          bots,
+          wordsFrom(input, this.pastSigil(input, audience.start, bots[0])),
+          audience.start,
+        )
+      : this.talk('help', bots, wordsFrom(input, helpStart));
+  }
+
+  /** The parses of the bots that know most of the leading words. */
+  private claims(input: Input, { bots, start }: Audience): Claim[] {
+    const claims = this.hearing(bots).flatMap((bot) => {
+      const result = Budget.forBot(bot.id, () =>
+        parseText(bot.commands, bot.userId, input, this.pastSigil(input, start, bot)),
+      );
+      return result.kind === 'not-a-command' ? [] : { bot, result };
+    });
+    return highest(claims, ({ result }) =>
+      result.kind === 'unfinished' ? result.depth - 0.5 : wordsOf(result.command).length,
+    );
+  }
+
+  private pastSigil({ text }: Input, start: number, bot: Bot | undefined): number {
+    const sigil = bot?.manifest.sigil ?? '';
+    return hasAt(text, start, sigil) ? start + sigil.length : start;
+  }
+
+  private hearing(bots: readonly Bot[]): Bot[] {
+    return bots.filter((bot) => !ignores(bot, this.scene.event.sender));
+  }
+
+  private command(all: readonly Claim[]): Reading | undefined {
+    const claims = all.filter((claim) =>
+      commandsIn(claim).some((command) => listensTo(command, this.type, this.msgtype)),
+    );
+    // A bot whose command is kept out of this room is no rival to one whose command is not.
+    const offered = claims.filter((claim) =>
+      commandsIn(claim).some((command) => isOfferedIn(command, this.scene.roomIds)),
+    );
+    if (some(claims)) return { kind: 'command', claims: some(offered) ? offered : claims };
+    this.scene.explain?.('The command does not listen to this event type or msgtype.');
+    return undefined;
+  }
+
+  private talk(
+    kind: 'help' | 'unknown',
+    bots: readonly Bot[],
+    words: readonly string[],
+    start?: number,
+  ): Reading | undefined {
+    return some(bots) && this.type === 'm.room.message' && this.msgtype === 'm.text'
+      ? { kind, bots, words, start }
+      : undefined;
+  }
+}
+
+/** Undefined if the message is no command, and asks for nothing. */
+export function readCommand(scene: Scene): Reading | undefined {
+  const { content } = scene;
+  const index = RoomIndex.of(scene.bots);
+  const isPlain =
+    typeof content.body === 'string' && content.formatted_body === undefined && !blockIn(content);
+  return isPlain && index.isPlainlyChatter(content.body as string)
+    ? undefined
+    : new Reader(scene, index).read();
+}

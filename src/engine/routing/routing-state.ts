@@ -1,0 +1,191 @@
+import { originIn, type Bot } from '../bots/bot.ts';
+import type { Devices } from '../encryption/devices.ts';
+import type { BotClient } from '../../matrix/client.ts';
+import type { Changes, Counter } from '../../model/changes.ts';
+import { relationsOf, type RoomEvent } from '../../model/event.ts';
+import { laneId, laneOf } from '../../model/jobs.ts';
+import { powerOf, type Authority } from '../../model/power.ts';
+import type { OpenPrompt } from '../../model/prompt.ts';
+import type { FactQuery, StoredFacts } from '../../store/routing-state.ts';
+import type { PromptQuery } from '../../store/prompts.ts';
+import { Postponed } from '../../support/budget.ts';
+import { groupBy } from '../../support/collections.ts';
+import { asString, type JsonObject } from '../../support/json.ts';
+
+const keyOf = ({ roomId, sender, isPointing }: PromptQuery): string => `${roomId} ${sender} ${isPointing}`;
+
+/** What has been learnt so far. A key with the value undefined is known to have nothing. */
+export class Knowledge {
+  readonly taken = new Map<string, boolean>();
+  readonly counters = new Map<string, Counter | undefined>();
+  readonly lanes = new Map<string, boolean>();
+  readonly prompts = new Map<string, readonly OpenPrompt[]>();
+  readonly states = new Map<string, unknown>();
+  readonly answers = new Map<string, unknown>();
+
+  /** `guesses` are counters as they probably stand. */
+  constructor(readonly guesses?: ReadonlyMap<string, Counter>) {}
+
+  /** Returns whether anything is not as it was assumed. */
+  learn(
+    { once = [], counters = [], lanes = [], prompts = [], states = [] }: FactQuery,
+    stored: StoredFacts,
+  ): boolean {
+    for (const name of once) this.taken.set(name, false);
+    for (const name of counters) this.counters.set(name, undefined);
+    for (const id of lanes) this.lanes.set(id, false);
+    for (const name of stored.taken) this.taken.set(name, true);
+    for (const counter of stored.counters) this.counters.set(counter.name, counter);
+    for (const id of stored.lanes) this.lanes.set(id, true);
+    const byRoom = groupBy(stored.prompts, ({ roomId }) => [roomId]);
+    for (const query of prompts) this.prompts.set(keyOf(query), byRoom.get(query.roomId) ?? []);
+    for (const id of states) this.states.set(id, stored.states[id]);
+    const isSurprise = (name: string): boolean => {
+      const [guess, found] = [this.guesses?.get(name), this.counters.get(name)];
+      return guess?.count !== found?.count || guess?.since !== found?.since;
+    };
+    return (
+      stored.taken.length + stored.lanes.length + stored.prompts.length + states.length > 0 ||
+      counters.some(isSurprise)
+    );
+  }
+}
+
+export interface Question {
+  /** The bot user that asks the homeserver. */
+  readonly userId: string;
+  /** Questions of one topic hang or fail together. */
+  readonly topic: string;
+  readonly ask: (client: BotClient, devices: Devices) => Promise<unknown>;
+}
+
+/**
+ * The shared state, as one pass of routing sees it. Whatever is not known yet is taken to be absent and is
+ * noted, so routing never waits, and one query can then check everything that it assumed.
+ */
+export class Facts {
+  readonly assumed = {
+    once: [] as string[],
+    counters: [] as string[],
+    lanes: [] as string[],
+    prompts: [] as PromptQuery[],
+    states: [] as string[],
+  };
+  readonly questions = new Map<string, Question>();
+  /** To be logged if this pass is the one that counts. */
+  readonly faults: { readonly fields: JsonObject; readonly message: string }[] = [];
+  private readonly written = new Knowledge();
+
+  /** Unless it `mayAsk`, a question for the homeserver postpones the event. */
+  constructor(
+    readonly known: Knowledge,
+    private readonly mayAsk: boolean,
+  ) {}
+
+  /** Lets later events see an earlier one's effects. */
+  apply({ once = [], counters = [], jobs = [] }: Changes): void {
+    for (const job of jobs) if (job.botId === '') this.written.lanes.set(laneOf(job), true);
+    for (const name of once) this.written.taken.set(name, true);
+    for (const counter of counters) this.written.counters.set(counter.name, counter);
+  }
+
+  noteFault(bot: Bot, event: RoomEvent, message: string): void {
+    this.faults.push({ fields: { bot: bot.id, room: event.room_id, event: event.event_id }, message });
+  }
+
+  isTaken(name: string): boolean {
+    if (!this.known.taken.has(name)) this.assumed.once.push(name);
+    return this.written.taken.get(name) ?? this.known.taken.get(name) ?? false;
+  }
+
+  counter(name: string): Counter | undefined {
+    const isKnown = this.known.counters.has(name);
+    if (!isKnown) this.assumed.counters.push(name);
+    return this.written.counters.get(name) ?? (isKnown ? this.known.counters : this.known.guesses)?.get(name);
+  }
+
+  /** Whether earlier events of a room are waiting in its inbox. */
+  hasInbox(roomId: string): boolean {
+    const id = laneId('inbox', '', roomId);
+    if (!this.known.lanes.has(id) && !this.written.lanes.has(id)) {
+      this.assumed.lanes.push(id);
+      this.written.lanes.set(id, false);
+    }
+    return this.written.lanes.get(id) ?? this.known.lanes.get(id) ?? false;
+  }
+
+  /**
+   * At least the open prompts that an event could answer, the newest first, without their `state`. A pass ends with
+   * the first event that opens or closes one.
+   */
+  prompts(query: PromptQuery): readonly OpenPrompt[] {
+    const found = this.known.prompts.get(keyOf(query));
+    if (!found) this.assumed.prompts.push(query);
+    return found ?? [];
+  }
+
+  withState(prompt: OpenPrompt): OpenPrompt {
+    const { id, subject } = prompt;
+    if (subject.kind !== 'question') return prompt;
+    if (!this.known.states.has(id)) this.assumed.states.push(id);
+    return { ...prompt, subject: { ...subject, state: this.known.states.get(id) } };
+  }
+
+  isOneToOne(bot: Bot, roomId: string): boolean {
+    return this.answer(bot, `members ${roomId}`, '', (client) => client.memberCount(roomId)) === 2;
+  }
+
+  /** Undefined if the homeserver does not say. */
+  power(bot: Bot, roomId: string, userId: string): number | undefined {
+    const authority = this.answer(bot, `authority ${roomId}`, '', (client) => client.authority(roomId));
+    return authority && powerOf(authority, roomId, userId);
+  }
+
+  /** For a dry run, in place of what the homeserver would say. */
+  suppose(roomId: string, authority: Authority): void {
+    this.known.answers.set(`authority ${roomId} `, authority);
+  }
+
+  displayName(bot: Bot, roomId: string, userId: string): string | undefined {
+    return this.answer(bot, `name ${roomId}`, userId, (client) => client.displayName(roomId, userId));
+  }
+
+  event(bot: Bot, roomId: string, eventId: string): RoomEvent | undefined {
+    return this.answer(bot, `event ${roomId}`, eventId, async (client, devices) => {
+      const event = await client.event(roomId, eventId);
+      return bot.manifest.encryption ? devices.reveal(originIn(bot, roomId), event) : event;
+    });
+  }
+
+  /** The thread that an event is in. Relations are never encrypted. */
+  threadOf(bot: Bot, roomId: string, eventId: string): string | undefined {
+    return this.answer(
+      bot,
+      `thread ${roomId}`,
+      eventId,
+      async (client) =>
+        relationsOf((await client.event(roomId, eventId))?.content ?? {}).threadId ?? undefined,
+    );
+  }
+
+  /** The bot's membership when an event was sent, if the homeserver tells. */
+  membershipAt(bot: Bot, { room_id: roomId, event_id: eventId }: RoomEvent): string | undefined {
+    return this.answer(bot, `membership ${roomId}`, `${bot.id} ${eventId}`, async (client) =>
+      asString((await client.event(roomId, eventId))?.unsigned?.membership),
+    );
+  }
+
+  private answer<T>(
+    { userId }: Bot,
+    topic: string,
+    subject: string,
+    ask: (client: BotClient, devices: Devices) => Promise<T>,
+  ): T | undefined {
+    const key = `${topic} ${subject}`;
+    if (!this.known.answers.has(key)) {
+      if (!this.mayAsk) throw new Postponed();
+      this.questions.set(key, { userId, topic, ask });
+    }
+    return this.known.answers.get(key) as T | undefined;
+  }
+}

@@ -1,0 +1,131 @@
+import { planAction } from '../../language/actions/plan.ts';
+import { originIn, type Bot } from '../bots/bot.ts';
+import { invoke, isExpired, newInvocation, reject } from '../bots/invocations.ts';
+import { denial, isOpenTo } from '../../language/commands/access.ts';
+import { wordsOf, type Argument } from '../../language/commands/command.ts';
+import { detail, overview, unknownCommand, type Section } from '../../language/commands/help.ts';
+import { describeFailure } from '../../language/commands/usage.ts';
+import type { Changes } from '../../model/changes.ts';
+import type { Invocation } from '../../model/invocation.ts';
+import { proceed } from '../prompts/open.ts';
+import type { Some } from '../../support/collections.ts';
+import type { JsonObject } from '../../support/json.ts';
+import { LIMITS } from '../../support/limits.ts';
+import { abbreviate, listChoices } from '../../support/text.ts';
+import { withinRateLimit } from './rate-limit.ts';
+import { commandsIn, type Claim, type Reading } from './match-command.ts';
+import { askerIn, sentAt, type Routed, type Scene } from './context.ts';
+
+function sectionOf(scene: Scene, bot: Bot): Section {
+  const asker = askerIn(scene, bot);
+  return {
+    title: bot.manifest.display_name ?? bot.id,
+    sigil: bot.manifest.sigil,
+    commands: bot.commands,
+    isVisible: (command) => isOpenTo(command, asker),
+  };
+}
+
+function typedWords({ result }: Claim): string {
+  if (result.kind !== 'unfinished') return wordsOf(result.command).join(' ');
+  return result.choices.flatMap(wordsOf).slice(0, result.depth).join(' ');
+}
+
+function nameOf(reading: Reading): string {
+  if (reading.kind !== 'command')
+    return reading.kind === 'help' ? 'help' : abbreviate(reading.words[0] ?? '', 100);
+  const [claim] = reading.claims;
+  return claim.result.kind === 'unfinished' ? typedWords(claim) : claim.result.command.key;
+}
+
+/** Carries out a reading, as the bot that speaks for it. */
+class Response {
+  private readonly bot: Bot;
+
+  constructor(
+    private readonly scene: Scene,
+    private readonly reading: Reading,
+  ) {
+    this.bot = reading.kind === 'command' ? reading.claims[0].bot : reading.bots[0];
+  }
+
+  /** Everything that makes a bot speak counts against its limit, mistakes and help included. */
+  route(): Routed {
+    return withinRateLimit(
+      this.scene,
+      this.bot,
+      () => this.respond(),
+      (message) => this.refuse(message),
+    );
+  }
+
+  private respond(): Routed {
+    const { scene, reading } = this;
+    if (reading.kind === 'command') {
+      return reading.claims.length > 1 ? this.askToChoose(reading.claims) : this.run(reading.claims[0]);
+    }
+    const sections = reading.bots.map((bot) => sectionOf(scene, bot));
+    if (reading.kind === 'unknown') return this.refuse(unknownCommand(sections, reading.words));
+    return {
+      changes: this.help(reading.words.length > 0 ? detail(sections, reading.words) : overview(sections)),
+    };
+  }
+
+  private run(claim: Claim): Routed {
+    const { scene } = this;
+    const { bot, result } = claim;
+    const asker = askerIn(scene, bot);
+    // Access comes first, so that usage tells nothing to someone who may not run the command.
+    const commands = commandsIn(claim);
+    const isOpen = commands.some((command) => isOpenTo(command, asker));
+    if (!isOpen) {
+      const reason = commands.map((command) => denial(command, asker)).find(Boolean);
+      return this.refuse(
+        `You may not run ${bot.manifest.sigil}${typedWords(claim)}${reason ? `: ${reason}` : ''}.`,
+      );
+    }
+    if (
+      result.kind !== 'invocation' &&
+      (result.kind !== 'incomplete' || !this.mayAskFor(result.missing, claim))
+    ) {
+      return this.refuse(describeFailure(sectionOf(scene, bot), result));
+    }
+    const { event, trigger } = scene;
+    const asking = { roomId: event.room_id, who: [event.sender], trigger, lifetimeMs: LIMITS.promptMs };
+    const changes = isExpired(sentAt(scene))
+      ? invoke(bot, this.invocation(result.arguments), sentAt(scene))
+      : proceed(bot, asking, result, sentAt(scene));
+    return { changes, ran: true };
+  }
+
+  /** A client that sends blocks can add the other arguments to its answer. A person would answer in vain. */
+  private mayAskFor(missing: Some<Argument>, { block }: Claim): boolean {
+    return block ? missing[0].promptable : missing.every(({ promptable }) => promptable);
+  }
+
+  private askToChoose(claims: readonly Claim[]): Routed {
+    const forms = claims.map((claim) => `${claim.bot.manifest.sigil}${typedWords(claim)}${claim.bot.userId}`);
+    return this.refuse(`Several bots here have this command. Choose one: ${listChoices(forms)}`);
+  }
+
+  private help(html: string): Changes {
+    const { event, trigger } = this.scene;
+    const origin = { ...originIn(this.bot, event.room_id), trigger };
+    const action = { type: 'reply', html, msgtype: 'm.notice', mentions: {} } as const;
+    return isExpired(sentAt(this.scene)) ? {} : { jobs: planAction(origin, action) };
+  }
+
+  private refuse(message: string): Routed {
+    return { changes: reject(this.bot, this.invocation({}), sentAt(this.scene), message) };
+  }
+
+  private invocation(values: JsonObject): Invocation {
+    const { event, trigger } = this.scene;
+    const data = { command: nameOf(this.reading), arguments: values };
+    return newInvocation(this.bot, event.room_id, trigger, 'command.invoked', data);
+  }
+}
+
+export function routeCommand(scene: Scene, reading: Reading): Routed {
+  return new Response(scene, reading).route();
+}

@@ -1,0 +1,151 @@
+import { z } from 'zod';
+import type { Bot } from '../../engine/bots/bot.ts';
+import type { Edit } from '../../engine/bots/configs.ts';
+import { openLayer } from '../../engine/bots/config-layers.ts';
+import { maskConfig } from '../../engine/bots/masking.ts';
+import { writeConfig } from '../../language/config/text.ts';
+import { looksLikeId } from '../../model/identifiers.ts';
+import { listConfigHistory } from '../../store/configs.ts';
+import type { JsonObject } from '../../support/json.ts';
+import { LIMITS } from '../../support/limits.ts';
+import { Refusal, type Issue } from '../../support/refusal.ts';
+import { collect, validate } from '../../support/validate.ts';
+import { operation, type Body, type Call, type Operation } from '../operation.ts';
+import type { AdminParts } from '../parts.ts';
+import { flag, ifMatch, options, page, pageSchema, queryNumber, readDocuments } from '../requests.ts';
+import { objectView, pageOf, revisionView, savedConfigView, type SavedConfigView } from '../responses.ts';
+
+const NO_REVISION = 2 ** 31 - 1;
+const historySchema = pageSchema.extend({ cursor: queryNumber(z.int().min(0).max(NO_REVISION)).optional() });
+const rollbackSchema = z.strictObject({ revision: z.int().min(0).lt(NO_REVISION) });
+const valuesSchema = z.record(z.string(), z.unknown(), 'must be a map');
+
+const valuesBody: Body<JsonObject> = {
+  schema: valuesSchema,
+  takesYaml: true,
+  async read(request) {
+    const documents = await readDocuments(request, LIMITS.configBytes, 'The config');
+    if (documents.length > 1)
+      throw Refusal.invalid(`The config must be one YAML document, not ${documents.length}.`);
+    return validate(valuesSchema, documents[0], 'The config');
+  },
+};
+
+/** The bot as it is in the call's room, if there is one. */
+function target({ catalogue }: AdminParts, { params: { id, room } }: Call): Bot {
+  if (room !== '' && !looksLikeId('!', room)) throw Refusal.invalid('The room must be a room ID.');
+  return catalogue.get(id, room);
+}
+
+/** The room under whose ID the call's layer is kept. It is empty for the bot's own. */
+function layerRoom({ catalogue }: AdminParts, { params: { id, room } }: Call): string {
+  return catalogue.layerRoom(id, room);
+}
+
+/** A room's own values are shown alone, so that writing them back does not pin the bot's. */
+function show(parts: AdminParts, call: Call, merged = false): { config: JsonObject; revision: number } {
+  const bot = target(parts, call);
+  const { revision, values } = parts.configs.layer(bot.id, layerRoom(parts, call));
+  call.response.set('etag', `"${revision}"`);
+  return { config: maskConfig(bot, call.params.room === '' || merged ? bot.config : values), revision };
+}
+
+async function edit(parts: AdminParts, call: Call, change: Omit<Edit, 'warn'>): Promise<SavedConfigView> {
+  const issues: Issue[] = [];
+  await parts.configs.edit(target(parts, call).id, layerRoom(parts, call), {
+    ...change,
+    precondition: ifMatch(call.request),
+    warn: collect(issues),
+  });
+  // A write that had to be repeated has warned twice.
+  return {
+    ...show(parts, call),
+    warnings: [...new Map(issues.map((issue) => [issue.path, issue])).values()],
+  };
+}
+
+/** A bot's config and a room's override have the same routes. */
+function operationsAt(path: `/${string}`, name: string, what: string): Operation[] {
+  const writing = { headers: ['If-Match'], result: savedConfigView } as const;
+  return [
+    operation({
+      id: `get${name}`,
+      route: `GET ${path}`,
+      summary: `Read ${what}. As YAML, it has the base's comments`,
+      query: z.strictObject({ merged: flag.describe('For a room: the whole config as it applies there.') }),
+      result: objectView,
+      givesYaml: true,
+      handle(parts, call) {
+        const { params, query, request, response } = call;
+        const { config } = show(parts, call, query.merged);
+        const base =
+          params.room === '' || query.merged ? target(parts, call).manifest.config?.base : undefined;
+        if (request.accepts(['application/json', 'application/yaml']) === 'application/yaml')
+          response.type('application/yaml').send(writeConfig(base, config));
+        return config;
+      },
+    }),
+    operation({
+      id: `replace${name}`,
+      route: `PUT ${path}`,
+      summary: `Replace ${what}`,
+      ...writing,
+      body: valuesBody,
+      handle: (parts, call) => edit(parts, call, { values: call.body }),
+    }),
+    operation({
+      id: `patch${name}`,
+      route: `PATCH ${path}`,
+      summary: `Change ${what} with a JSON merge patch`,
+      ...writing,
+      body: valuesBody,
+      handle: (parts, call) => edit(parts, call, { values: call.body, isPatch: true }),
+    }),
+    operation({
+      id: `clear${name}`,
+      route: `DELETE ${path}`,
+      summary: `Empty ${what}, so that the layer beneath shows`,
+      headers: ['If-Match'],
+      handle: async (parts, call) => void (await edit(parts, call, { values: {} })),
+    }),
+    operation({
+      id: `list${name}History`,
+      route: `GET ${path}/history`,
+      summary: `List the revisions of ${what}, the newest first`,
+      query: historySchema,
+      result: pageOf(revisionView),
+      async handle(parts, call) {
+        const bot = target(parts, call);
+        const { limit, cursor = NO_REVISION } = call.query;
+        const rows = await listConfigHistory(parts.db, bot.id, layerRoom(parts, call), cursor, limit + 1);
+        const shown = rows.map(({ revision, cause, sealed, created_at }) => {
+          const { values, secrets } = openLayer(parts.keyring, bot.id, sealed);
+          const config = maskConfig(bot, values, secrets);
+          return { revision, cause, created_at: created_at.toISOString(), config };
+        });
+        return page(shown, limit, (row) => String(row.revision));
+      },
+    }),
+    operation({
+      id: `rollBack${name}`,
+      route: `POST ${path}/rollback`,
+      summary: `Write an earlier revision of ${what} as a new edit`,
+      ...writing,
+      body: options(rollbackSchema),
+      async handle(parts, call) {
+        const { id } = target(parts, call);
+        const wanted = call.body.revision;
+        const [row] = await listConfigHistory(parts.db, id, layerRoom(parts, call), wanted + 1, 1);
+        if (wanted !== 0 && row?.revision !== wanted)
+          throw Refusal.notFound(`The history has no revision ${wanted}.`);
+        const content = row ? openLayer(parts.keyring, id, row.sealed) : { values: {} };
+        return edit(parts, call, { ...content, cause: 'rollback' });
+      },
+    }),
+  ];
+}
+
+export const configOperations = [
+  ...operationsAt('/bots/{id}/config', 'Config', "the bot's config"),
+  ...operationsAt('/bots/{id}/rooms/{room}/config', 'RoomConfig', "a room's override"),
+];

@@ -1,0 +1,117 @@
+import type { Trigger } from '../../model/invocation.ts';
+import { newJob, type Job, type Origin, type SendTask, type Target } from '../../model/jobs.ts';
+import type { JsonObject } from '../../support/json.ts';
+import type { Report } from '../../support/validate.ts';
+import { canonical, safeContent } from './content.ts';
+import { composeMessage, sourceOf } from './message.ts';
+import { placement } from './relations.ts';
+import { UNTIMED } from './renderer.ts';
+import type { SendAction } from './schema.ts';
+
+// Unrendered markup that would fill more messages than this goes as a file.
+const MOST_UNRENDERED_PIECES = 4;
+
+function targetOf(action: { readonly key?: string; readonly event_id?: string }): Target {
+  return action.event_id === undefined ? { key: action.key ?? '' } : { eventId: action.event_id };
+}
+
+function fileTask(
+  name: string,
+  mimetype: string,
+  base64: string,
+  rest: JsonObject,
+): Extract<SendTask, { kind: 'file' }> {
+  const content = {
+    msgtype: `m.${/^(image|audio|video)\//i.exec(mimetype)?.[1]?.toLowerCase() ?? 'file'}`,
+    body: name,
+    filename: name,
+    info: { mimetype, size: Buffer.byteLength(base64, 'base64') },
+    ...rest,
+  };
+  return { kind: 'file', name, mimetype, base64, content };
+}
+
+/** What an action sends, in order. */
+export function tasksFor(
+  action: SendAction,
+  trigger: Trigger | undefined,
+  report?: Report,
+  renderer = UNTIMED,
+): SendTask[] {
+  const triggerId = (): string => {
+    if (!trigger) report?.(['event_id'], 'is required, as no message triggered this action');
+    return trigger?.anchor ?? trigger?.eventId ?? '';
+  };
+  switch (action.type) {
+    case 'reply':
+    case 'send': {
+      const { pieces, isUnrendered, warning } = composeMessage(action, renderer);
+      if (isUnrendered && pieces.length > MOST_UNRENDERED_PIECES) {
+        const name = action.markdown === undefined ? 'message.html.txt' : 'message.md';
+        const rest = {
+          'm.mentions': action.mentions,
+          ...placement(trigger, action.type === 'reply', action.thread),
+        };
+        const data = Buffer.from(sourceOf(action)).toString('base64');
+        return [{ ...fileTask(name, 'text/plain; charset=utf-8', data, rest), key: action.key, warning }];
+      }
+      return pieces.map((piece, part) => ({
+        kind: 'event',
+        type: 'm.room.message',
+        content: { ...piece, ...placement(trigger, action.type === 'reply' && part === 0, action.thread) },
+        key: action.key,
+        part,
+        warning: part === 0 ? warning : undefined,
+      }));
+    }
+    case 'edit': {
+      const { pieces, warning } = composeMessage(action, renderer);
+      return pieces.map((content, part) => ({
+        kind: 'edit',
+        target: targetOf(action),
+        content,
+        relation: placement(trigger, false),
+        part,
+        parts: pieces.length,
+        keepsType: action.msgtype === undefined,
+        warning: part === 0 ? warning : undefined,
+      }));
+    }
+    case 'redact':
+      return [{ kind: 'redact', target: targetOf(action), reason: action.reason }];
+    case 'react':
+      return [
+        {
+          kind: 'react',
+          target: { eventId: action.event_id ?? triggerId() },
+          emoji: action.emoji,
+          key: action.key,
+        },
+      ];
+    case 'file': {
+      const { name, mimetype, data, key } = action;
+      const rest = { 'm.mentions': {}, ...placement(trigger, false, action.thread) };
+      return [{ ...fileTask(name, mimetype, data, rest), key }];
+    }
+    case 'event': {
+      const { event_type: type, state_key: stateKey, content, key } = action;
+      return stateKey === undefined
+        ? [{ kind: 'event', type, content: safeContent(type, content, renderer), key }]
+        : [{ kind: 'state', type, stateKey, content: canonical(content) }];
+    }
+    case 'typing':
+      return [{ kind: 'typing' }];
+    case 'mark_read':
+      return [{ kind: 'read', eventId: action.event_id ?? triggerId() }];
+  }
+}
+
+/** The outbox jobs for an action of the gateway's own. */
+export function planAction(origin: Origin, action: SendAction): Job[] {
+  return tasksFor(action, origin.trigger).map((task) => newJob(origin, task));
+}
+
+/** A reply in the gateway's own words. */
+export function planNotice(origin: Origin, text: string, extra?: JsonObject): Job[] {
+  return planAction(origin, { type: 'reply', text, msgtype: 'm.notice', mentions: {}, extra });
+}

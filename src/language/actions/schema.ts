@@ -1,0 +1,183 @@
+import { z } from 'zod';
+import { argumentSchema } from '../commands/schema.ts';
+import { looksLikeId, userGlobSchema } from '../../model/identifiers.ts';
+import { isObject, jsonBytes } from '../../support/json.ts';
+import { describeBytes, LIMITS } from '../../support/limits.ts';
+import { Refusal } from '../../support/refusal.ts';
+import { validate } from '../../support/validate.ts';
+import { CONTENT_BYTES } from './content.ts';
+
+const TEXT_KEYS = ['text', 'markdown', 'html'] as const;
+const RESERVED = [
+  'msgtype',
+  'body',
+  'format',
+  'formatted_body',
+  'm.mentions',
+  'm.relates_to',
+  'm.new_content',
+];
+const WEEK_S = 7 * 86_400;
+const MENTION_BYTES = 10 * 1024;
+
+const eventId = z.string().refine((id) => looksLikeId('$', id), 'must be an event ID, which starts with $');
+const userId = z.string().refine((id) => looksLikeId('@', id), 'must be a user ID, which starts with @');
+const key = z.string().min(1).max(200);
+const object = z.record(z.string(), z.unknown());
+// These become segments of a homeserver URL, which a proxy on the way might resolve.
+const pathSegment = z
+  .string()
+  .max(255)
+  .refine((text) => text !== '.' && text !== '..', 'cannot be . or ..');
+
+const textFields = {
+  text: z.string().optional(),
+  markdown: z.string().optional(),
+  html: z.string().optional(),
+  msgtype: z.string().min(1).max(255).optional(),
+  mentions: z
+    .strictObject({ user_ids: z.array(userId).optional(), room: z.boolean().optional() })
+    .refine(
+      (all) => jsonBytes(all) <= MENTION_BYTES,
+      `is larger than the limit of ${describeBytes(MENTION_BYTES)}`,
+    )
+    .default({}),
+  extra: object
+    .superRefine((extra, context) => {
+      for (const name of RESERVED.filter((reserved) => reserved in extra)) {
+        context.addIssue({ code: 'custom', path: [name], message: "is set by the action's own fields" });
+      }
+    })
+    .optional(),
+};
+const thread = z.union([z.boolean(), eventId], 'must be true, false or the event ID of a thread').optional();
+const targetFields = { key: key.optional(), event_id: eventId.optional() };
+
+function exactlyOneOf(...keys: readonly string[]): z.core.$ZodCheck<Record<string, unknown>> {
+  return z.refine(
+    (action) => keys.filter((name) => action[name] !== undefined).length === 1,
+    `needs exactly one of ${keys.join(', ')}`,
+  );
+}
+
+function onlyWith(key: string, partner: string): z.core.$ZodCheck<Record<string, unknown>> {
+  return z.refine((action) => action[key] === undefined || action[partner] !== undefined, {
+    path: [key],
+    message: `goes only with ${partner}`,
+  });
+}
+
+const messageFields = { ...textFields, thread, key: key.optional() };
+
+const actionSchema = z
+  .discriminatedUnion('type', [
+    z.strictObject({ type: z.enum(['reply', 'send']), ...messageFields }).check(exactlyOneOf(...TEXT_KEYS)),
+    z
+      .strictObject({ type: z.literal('edit'), ...targetFields, ...textFields })
+      .check(exactlyOneOf('key', 'event_id'), exactlyOneOf(...TEXT_KEYS)),
+    z
+      .strictObject({ type: z.literal('redact'), ...targetFields, reason: z.string().max(4000).optional() })
+      .check(exactlyOneOf('key', 'event_id')),
+    z.strictObject({ type: z.literal('react'), emoji: z.string().min(1).max(200), ...targetFields }),
+    z.strictObject({
+      type: z.literal('file'),
+      name: z.string().min(1).max(255),
+      mimetype: z
+        .string()
+        .max(255)
+        .regex(/^[\w.+-]+\/[\w.+-]+(;[ -~]*)?$/, 'must be a media type, such as image/png'),
+      data: z
+        .string()
+        .overwrite((data) => data.replace(/\s+/g, ''))
+        .refine(
+          (data) => data.length % 4 !== 1 && !/[^\w+/-]/.test(data.replace(/==?$/, '')),
+          'must be base64',
+        ),
+      thread,
+      key: key.optional(),
+    }),
+    z.strictObject({
+      type: z.literal('event'),
+      event_type: pathSegment.min(1),
+      content: object.refine(
+        (content) => jsonBytes(content) <= CONTENT_BYTES,
+        `is larger than the limit of ${describeBytes(CONTENT_BYTES)} for one event`,
+      ),
+      state_key: pathSegment.optional(),
+      key: key.optional(),
+    }),
+    z
+      .strictObject({
+        type: z.literal('prompt'),
+        text: z.string().min(1).max(2000).optional(),
+        argument: argumentSchema.optional(),
+        state: z
+          .unknown()
+          .refine(
+            (state) => jsonBytes(state) <= LIMITS.promptStateBytes,
+            `is larger than the limit of ${describeBytes(LIMITS.promptStateBytes)}`,
+          )
+          .optional(),
+        command: z.string().optional(),
+        arguments: object.optional(),
+        who: z
+          .union(
+            [userGlobSchema, z.array(userGlobSchema).min(1).max(100)],
+            'must be a user ID, a glob, or a list of them',
+          )
+          .optional(),
+        expires_in_s: z
+          .int()
+          .min(1)
+          .max(WEEK_S)
+          .default(LIMITS.promptMs / 1000),
+      })
+      .check(
+        exactlyOneOf('argument', 'command'),
+        onlyWith('state', 'argument'),
+        onlyWith('arguments', 'command'),
+      ),
+    z.strictObject({
+      type: z.literal('set_config'),
+      values: object,
+      scope: z.enum(['bot', 'room']).default('bot'),
+    }),
+    z.strictObject({ type: z.literal('typing') }),
+    z.strictObject({ type: z.literal('mark_read'), event_id: eventId.optional() }),
+  ])
+  .meta({ id: 'Action' });
+
+const actionsSchema = z
+  .array(actionSchema)
+  .max(LIMITS.actions, `holds more than the limit of ${LIMITS.actions} actions`);
+
+export type Action = z.output<typeof actionSchema>;
+export type PromptAction = Extract<Action, { readonly type: 'prompt' }>;
+export type ConfigAction = Extract<Action, { readonly type: 'set_config' }>;
+/** An action that only sends something. */
+export type SendAction = Exclude<Action, PromptAction | ConfigAction>;
+export type TextAction = Extract<Action, { readonly mentions: object }>;
+
+// Unlike an action, an answer may hold other keys: it is often some service's own response with a text added.
+const listAnswer = z.object({ actions: actionsSchema });
+const shortAnswer = z.object(messageFields).check(exactlyOneOf(...TEXT_KEYS));
+
+export const answerSchema = z.union([listAnswer, shortAnswer]).meta({ id: 'Answer' });
+
+export const postedSchema = z.strictObject({ room_id: z.string(), actions: actionsSchema });
+
+export const suggestionsSchema = z.object({
+  suggested: z.array(z.unknown()).default([]),
+  default: z.unknown().optional(),
+});
+
+/** The actions in a backend's answer: `{actions}`, or the fields of one reply. Undefined if it is neither. */
+export function readAnswer(answer: unknown, what: string): Action[] | undefined {
+  if (!isObject(answer)) return undefined;
+  const isShort = TEXT_KEYS.some((name) => name in answer);
+  if (isShort && 'actions' in answer)
+    throw Refusal.invalid(`${what} has both actions and a text. Choose one.`);
+  if (isShort) return [{ type: 'reply', ...validate(shortAnswer, answer, what) }];
+  if ('actions' in answer) return validate(listAnswer, answer, what).actions;
+  return Object.keys(answer).length === 0 ? [] : undefined;
+}
