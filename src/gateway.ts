@@ -1,5 +1,28 @@
 import { createServer, type RequestListener } from 'node:http';
-import { adminApp } from './http/api.ts';
+import { apiApp, apiRoutes } from './http/api.ts';
+import { botOperations } from './http/admin/bots.ts';
+import { pingOperations } from './http/admin/ping.ts';
+import { roomOperations } from './http/admin/rooms.ts';
+import { configOperations } from './http/admin/configs.ts';
+import { credentialOperations } from './http/admin/credentials.ts';
+import { deviceOperations } from './http/admin/devices.ts';
+import { dryRunOperations } from './http/admin/dry-run.ts';
+import { invocationOperations } from './http/admin/invocations.ts';
+import { jobOperations } from './http/admin/jobs.ts';
+import { actionOperations } from './http/backend/actions.ts';
+import { backendTokens } from './http/backend/tokens.ts';
+import { healthRoutes } from './http/health.ts';
+import { claimUser } from './engine/bots/claim-user.ts';
+import { Router } from './engine/routing/router.ts';
+import { Decrypter } from './engine/routing/decrypt.ts';
+import { Arrivals } from './engine/routing/arrivals.ts';
+import { BackendAnswers } from './engine/delivery/backend-answers.ts';
+import { Calls } from './engine/delivery/calls.ts';
+import { RoomEncryption } from './engine/delivery/room-encryption.ts';
+import { Speaker } from './engine/delivery/event-sender.ts';
+import { Outbox } from './engine/delivery/outbox.ts';
+import { Replays } from './engine/delivery/replays.ts';
+import { PostedActions } from './engine/delivery/posted-actions.ts';
 import { Catalogue } from './engine/bots/catalogue.ts';
 import { Configs } from './engine/bots/configs.ts';
 import { applyFolder } from './engine/bots/apply-folder.ts';
@@ -63,7 +86,7 @@ async function openDatabase(
 
 async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: DestinationStream): Promise<void> {
   const settings = readSettings(env);
-  const { host, serverName, userPrefix } = settings;
+  const { adminToken, host, serverName, userPrefix } = settings;
   const log = createLogger(settings.logLevel, logTo);
   const registration = loadRegistration(settings.registration, serverName, userPrefix);
   const keyring = new Keyring(settings.secretKey);
@@ -73,40 +96,51 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   const catalogue = new Catalogue(db, keyring, log, (userId) => registration.owns(userId));
   const metrics = new Metrics();
   const lanes = new Lanes(db, catalogue, metrics, log);
-  const webhooks = new WebhookClient(settings.webhookAllow, keyring);
-  cleanup.add(() => webhooks.close());
+  const { commit, largeItems } = lanes;
   const publicUrl = settings.publicUrl ?? localUrl(host, settings.apiPort);
-  const { commit } = lanes;
-  const configs = new Configs({ catalogue, commit, keyring, updateHook: updateHookOf(webhooks) });
-  const devices = new Devices({ db, homeserver, keyring, log });
+  const webhooks = new WebhookClient(settings.webhookAllow, keyring, publicUrl);
+  cleanup.add(() => webhooks.close());
+  const devices = new Devices(db, homeserver, keyring, log);
   cleanup.add(() => devices.close());
   const planner = new BodyPlanner();
   cleanup.add(() => planner.close());
   const queueLimit = new QueueLimit(db, log);
   const pushes = new PushClock();
-  const parts = {
-    pushes,
-    planner,
-    isFull: queueLimit.isFull,
-    largeItems: lanes.largeItems,
-    lookups: new Lookups(homeserver, devices, log),
-    db,
-    devices,
-    log,
-    metrics,
-    keyring,
-    registration,
-    homeserver,
-    catalogue,
-    webhooks,
-    publicUrl,
-    commit,
-    configs,
-  };
-  const registry = new Registry({ ...parts, userPrefix, serverName });
-  const recovery = new Recovery(parts);
+  const configs = new Configs(catalogue, keyring, updateHookOf(webhooks), commit);
+  const registry = new Registry(db, catalogue, configs, keyring, commit, { userPrefix, serverName });
+  const recovery = new Recovery(catalogue, homeserver, commit, log);
   db.onOutage = () => recovery.afterDatabaseOutage();
-  const ingest = new Ingest({ ...parts, onFailure: () => recovery.afterFailedTransaction() });
+
+  const router = new Router(db, catalogue, new Lookups(homeserver, devices, log), queueLimit.isFull, log);
+  const ingest = new Ingest(router, commit, pushes, log);
+  const decrypter = new Decrypter(router, db, catalogue, devices, homeserver);
+  const inbox = new Inbox(
+    router,
+    catalogue,
+    decrypter,
+    new Arrivals(router, catalogue, homeserver, commit, decrypter),
+  );
+
+  const answers = new BackendAnswers(catalogue, configs, planner);
+  const calls = new Calls(db, catalogue, homeserver, webhooks, answers, queueLimit.isFull, log);
+  const encryption = new RoomEncryption(catalogue, homeserver, pushes, commit);
+  const sender = new Speaker(db, catalogue, homeserver, devices, encryption);
+  const outbox = new Outbox(db, catalogue, homeserver, devices, sender, log);
+
+  const replays = new Replays(db, commit, largeItems);
+  const posted = new PostedActions(db, catalogue, configs, commit);
+  const operations = [
+    ...botOperations(db, catalogue, registry),
+    ...pingOperations(catalogue, webhooks, largeItems),
+    ...roomOperations(db, catalogue, homeserver, commit),
+    ...configOperations(db, catalogue, configs, keyring),
+    ...credentialOperations(db, catalogue, registry),
+    ...deviceOperations(catalogue, devices, commit),
+    ...dryRunOperations(catalogue, router, homeserver),
+    ...invocationOperations(db, catalogue, replays, commit),
+    ...jobOperations(db, catalogue, replays),
+    ...actionOperations(db, catalogue, planner, largeItems, posted, backendTokens(db, keyring, adminToken)),
+  ];
 
   await catalogue.refresh();
   if (settings.botsDir) await applyFolder(registry, settings.botsDir, env, log);
@@ -121,17 +155,23 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   };
   // The API closes after the lanes, since a backend may use its callback before it answers.
   await serve(
-    adminApp({ ...parts, registry, adminToken: settings.adminToken }),
+    apiApp(apiRoutes(operations, adminToken, catalogue), healthRoutes(db, metrics), log),
     settings.apiPort,
     'BOTGATE_API_PORT',
   );
-  lanes.start(new Runner(parts, new Inbox(parts)));
+  lanes.start(new Runner(calls, inbox, outbox, homeserver, log));
   cleanup.add(() => lanes.stop(DRAIN_MS));
   const appservice = appserviceListener(
     registration.hsToken,
     {
-      receive: (events) => ingest.receive(events),
-      queryUser: (userId) => registry.claimUser(userId),
+      receive: (events) => {
+        metrics.events.inc(events.length);
+        return metrics.timed('transaction', ingest.receive(events)).catch((error: unknown) => {
+          recovery.afterFailedTransaction();
+          throw error;
+        });
+      },
+      queryUser: (userId) => claimUser(catalogue, homeserver, userId),
     },
     log,
   );
@@ -144,7 +184,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   for (const chore of [
     recovery,
     queueLimit.poller,
-    promptSweeper(parts),
+    promptSweeper(db, catalogue, commit, log),
     pruner(db, settings.retentionDays, log),
   ]) {
     chore.start();

@@ -1,6 +1,6 @@
 // npm run bench:parser: how the time to read a message grows with its length, and with the bots in its room.
 import { configureBot, defineBot, type Bot } from '../../src/engine/bots/bot.ts';
-import { Facts, Knowledge } from '../../src/engine/routing/routing-state.ts';
+import type { Facts } from '../../src/engine/routing/routing-state.ts';
 import { readCommand } from '../../src/engine/routing/match-command.ts';
 import type { JsonObject } from '../../src/support/json.ts';
 
@@ -47,7 +47,8 @@ function measure(bots: readonly Bot[], fields: JsonObject): number {
     content,
   };
   const trigger = { sender: '@a:b', eventId: '$e', threadId: null, replyTo: null, sentAt: 0 };
-  const scene = { event, content, trigger, bots, roomIds: ['!r'], facts: new Facts(new Knowledge(), false) };
+  // These messages mention nobody, so reading them asks for no state.
+  const scene = { event, content, trigger, bots, roomIds: ['!r'], facts: {} as Facts };
   const rounds = Array.from({ length: ROUNDS }, () => {
     const started = performance.now();
     let runs = 0;

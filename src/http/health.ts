@@ -1,15 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Router } from 'express';
+import type { Metrics } from '../support/metrics.ts';
+import type { Database } from '../store/database.ts';
 import { QUEUES } from '../model/jobs.ts';
 import { measureQueues } from '../store/lanes.ts';
 import { Refusal } from '../support/refusal.ts';
-import type { AdminParts } from './parts.ts';
 
 // Less than the chart's probe waits.
 const READY_MS = 2500;
 
 /** The routes for Kubernetes and Prometheus. They take no token. */
-export function healthRoutes({ db, metrics }: AdminParts): Router {
+export function healthRoutes(db: Database, metrics: Metrics): Router {
   async function measure(): Promise<void> {
     const depths = await measureQueues(db).catch(() => undefined);
     metrics.databaseUp.set(depths ? 1 : 0);

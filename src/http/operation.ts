@@ -1,6 +1,5 @@
 import type { Request, Response } from 'express';
 import type { z } from 'zod';
-import type { AdminParts } from './parts.ts';
 
 /** How a request's body is read, and what the OpenAPI document says of it. */
 export interface Body<T> {
@@ -19,6 +18,12 @@ export interface Call<Query = unknown, Content = unknown> {
   readonly response: Response;
 }
 
+export interface Access {
+  readonly tokens: readonly ('admin' | 'bot' | 'callback')[];
+  /** Throws a refusal unless the token is good for the `id` in the path. */
+  readonly check: (token: string, id: string) => void | Promise<void>;
+}
+
 /** One route. The router and the OpenAPI document are both made from these, so they cannot drift apart. */
 export interface Operation<Query = unknown, Content = unknown, Result = unknown> {
   readonly id: string;
@@ -26,10 +31,7 @@ export interface Operation<Query = unknown, Content = unknown, Result = unknown>
   readonly route: `${'GET' | 'PUT' | 'POST' | 'PATCH' | 'DELETE'} /${string}`;
   readonly summary: string;
   /** For a route that takes another token than the admin's. */
-  readonly access?: {
-    readonly tokens: readonly ('admin' | 'bot' | 'callback')[];
-    readonly check: (parts: AdminParts, token: string, id: string) => void | Promise<void>;
-  };
+  readonly access?: Access;
   readonly headers?: readonly ('If-Match' | 'Idempotency-Key')[];
   readonly query?: z.ZodObject & z.ZodType<Query>;
   readonly body?: Body<Content>;
@@ -38,7 +40,7 @@ export interface Operation<Query = unknown, Content = unknown, Result = unknown>
   readonly result?: z.ZodType<Result>;
   /** Set if the handler sends YAML by itself when asked for it. */
   readonly givesYaml?: boolean;
-  handle(parts: AdminParts, call: Call<Query, Content>): NoInfer<Result> | Promise<NoInfer<Result>>;
+  handle(call: Call<Query, Content>): NoInfer<Result> | Promise<NoInfer<Result>>;
 }
 
 /** Checks a handler against its schemas. */

@@ -1,6 +1,6 @@
 import type { Request } from 'express';
 import { z } from 'zod';
-import type { Precondition } from '../engine/bots/registry.ts';
+import type { Precondition } from '../model/changes.ts';
 import { bearerToken, parseJsonBody, readBody } from '../support/http.ts';
 import { Refusal } from '../support/refusal.ts';
 import { validate } from '../support/validate.ts';

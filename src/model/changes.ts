@@ -3,6 +3,7 @@ import type { RoomEvent } from './event.ts';
 import type { Retry } from './failure.ts';
 import type { Invocation, InvocationState, Step } from './invocation.ts';
 import type { Job } from './jobs.ts';
+import type { CounterKey, DedupeKey } from './keys.ts';
 import type { Prompt } from './prompt.ts';
 
 export interface StoredBot {
@@ -70,7 +71,7 @@ export interface KeyedEvents {
 
 /** How often something has happened lately. */
 export interface Counter {
-  readonly name: string;
+  readonly name: CounterKey;
   readonly count: number;
   /** What the period is measured from, in ms since the epoch. */
   readonly since: number;
@@ -78,7 +79,7 @@ export interface Counter {
 
 /** One more within the period that the counter began, or the first of a new one. */
 export function countInPeriod(
-  name: string,
+  name: CounterKey,
   old: Counter | undefined,
   now: number,
   periodMs: number,
@@ -114,23 +115,11 @@ export interface Progress {
   readonly skips?: number;
 }
 
-/** What routing took for granted without reading it. */
-export interface Assumptions {
-  /** The catalogue has not moved past this. */
-  readonly generation: number;
-  readonly untaken: readonly string[];
-  readonly counters: readonly Counter[];
-  /** Lanes that hold no job. */
-  readonly emptyLanes: readonly string[];
-}
-
 interface Rows {
-  /** Writes nothing, and conflicts unless they hold. */
-  assumptions: Assumptions;
-  /** Names of things that may happen only once, such as event IDs. Conflicts if one is taken. */
-  once: string;
+  /** Conflicts if one is taken. */
+  once: DedupeKey;
   /** As `once`, but never pruned. */
-  onceEver: string;
+  onceEver: DedupeKey;
   /** Conflicts unless each revision follows the stored one. */
   bots: StoredBot;
   /** Conflicts unless each revision follows the stored one. */
@@ -206,6 +195,9 @@ export async function retryOnConflict<T>(attempt: () => Promise<T>): Promise<T> 
     }
   }
 }
+
+/** Decides whether a write may go ahead on the current revision, which is undefined if there is none. */
+export type Precondition = (revision: number | undefined) => void;
 
 export type Commit = (changes: Changes) => Promise<void>;
 

@@ -3,7 +3,7 @@ import { DatabaseError } from '../model/failure.ts';
 import { writeAdverts } from './published-commands.ts';
 import { writeCatalogue } from './catalogue.ts';
 import type { Database } from './database.ts';
-import { checkAssumptions, writeCounters, writeOnce } from './routing-state.ts';
+import { writeCounters, writeOnce } from './routing-state.ts';
 import { writeInvocations } from './invocations.ts';
 import { writeSetAside } from './jobs.ts';
 import { writeKeys } from './keyed-events.ts';
@@ -31,7 +31,6 @@ export async function commitChanges(db: Database, changes: Changes, lease: Lease
   const catalogue = writeCatalogue(changes);
   const fragments = [
     ...catalogue,
-    ...checkAssumptions(changes),
     ...writeOnce(changes),
     ...writeInvocations(changes),
     ...writeKeys(changes),

@@ -37,20 +37,6 @@ export function readFacts(
     from gateway`);
 }
 
-/** The same questions as `readFacts`, asked by the commit itself. */
-export function checkAssumptions({ assumptions = [] }: Changes): Fragment[] {
-  if (assumptions.length === 0) return [];
-  const counters = assumptions.flatMap((one) => one.counters);
-  const premise = prepared`
-    (select generation from gateway) <= ${Math.min(...assumptions.map(({ generation }) => generation))}
-    and not exists (select from once where name = any (${textArray(assumptions.flatMap(({ untaken }) => untaken))}))
-    and not exists (select from lanes where id = any (${textArray(assumptions.flatMap(({ emptyLanes }) => emptyLanes))}))
-    and not exists (
-      select from ${records(counters, prepared`name text, count int, since bigint`)}
-      where (select c.count = r.count and c.since = r.since from counters c where c.name = r.name) is not true)`;
-  return [{ premise }];
-}
-
 /** The homeserver sends one transaction at a time, so the last write of a counter is also the latest. */
 export function writeCounters({ counters = [] }: Changes): Fragment[] {
   if (counters.length === 0) return [];

@@ -9,6 +9,7 @@ import {
   type Changes,
   type Commit,
   type ConfigCause,
+  type Precondition,
 } from '../../model/changes.ts';
 import { newJob } from '../../model/jobs.ts';
 import { jsonBytes, ownValue, type JsonObject } from '../../support/json.ts';
@@ -21,17 +22,9 @@ import { configureBot, originIn, type Bot } from './bot.ts';
 import type { Catalogue } from './catalogue.ts';
 import { EMPTY_LAYER, sealLayer, type Layer, type LayerContent } from './config-layers.ts';
 import { carriedSecrets, unmaskConfig } from './masking.ts';
-import type { Precondition } from './registry.ts';
 
 /** Asks the backend to migrate a config. Throws a refusal if it does not. */
 export type UpdateHook = (bot: Bot, roomId: string, source: JsonObject) => Promise<JsonObject>;
-
-export interface ConfigParts {
-  readonly catalogue: Catalogue;
-  readonly commit: Commit;
-  readonly keyring: Keyring;
-  readonly updateHook: UpdateHook;
-}
 
 export interface Edit {
   readonly values: JsonObject;
@@ -57,10 +50,15 @@ interface Planned {
 export class Configs {
   private readonly turns = new Turns();
 
-  constructor(private readonly parts: ConfigParts) {}
+  constructor(
+    private readonly catalogue: Catalogue,
+    private readonly keyring: Keyring,
+    private readonly updateHook: UpdateHook,
+    private readonly commit: Commit,
+  ) {}
 
   layer(botId: string, roomId: string): Layer {
-    return this.parts.catalogue.layersOf(botId).get(roomId) ?? EMPTY_LAYER;
+    return this.catalogue.layersOf(botId).get(roomId) ?? EMPTY_LAYER;
   }
 
   /** An operator's edit, which is copied onto the base or goes through the update hook. */
@@ -73,7 +71,7 @@ export class Configs {
       precondition?.(this.layer(botId, roomId).revision);
       const draft: Draft = new Map();
       const given = unmaskConfig(
-        this.parts.catalogue.get(botId, roomId),
+        this.catalogue.get(botId, roomId),
         values,
         this.merged(bot, draft, roomId),
         'The config',
@@ -96,7 +94,7 @@ export class Configs {
         throw Refusal.conflict(`The bot ${botId} has been deleted.`);
       const draft: Draft = new Map();
       for (const { scope, values } of actions) {
-        const target = scope === 'room' ? this.parts.catalogue.layerRoom(botId, roomId) : '';
+        const target = scope === 'room' ? this.catalogue.layerRoom(botId, roomId) : '';
         draft.set(target, this.patched(bot, draft, target, values));
       }
       return mergeChanges([(await this.plan(bot, draft, 'action')).changes, others]);
@@ -107,7 +105,7 @@ export class Configs {
   async migrate(old: Bot | undefined, next: Bot, warn: Report): Promise<Planned> {
     const draft: Draft = new Map();
     if (old && !isDeepStrictEqual(old.stored.manifest.config, next.stored.manifest.config)) {
-      const rooms = [...this.parts.catalogue.layersOf(old.id).keys()].filter((roomId) => roomId !== '');
+      const rooms = [...this.catalogue.layersOf(old.id).keys()].filter((roomId) => roomId !== '');
       for (const roomId of ['', ...rooms]) {
         // The hook sees the config as it was in force, so a value that was only in the old base is migrated too.
         const { values } = this.layer(old.id, roomId);
@@ -123,7 +121,7 @@ export class Configs {
 
   /** This replica's writes to one bot take turns, so only those of other replicas can conflict. */
   private write(botId: string, plan: (bot: Bot) => Promise<Changes>): Promise<void> {
-    const { catalogue, commit } = this.parts;
+    const { catalogue, commit } = this;
     const attempt = async (): Promise<void> => {
       await catalogue.refresh();
       await commit(await plan(catalogue.get(botId)));
@@ -153,12 +151,12 @@ export class Configs {
     own = source,
   ): Promise<JsonObject> {
     if (!bot.manifest.config?.update_hook) return bot.base ? copyOntoBase(bot.base, source, warn) : source;
-    if (roomId === '') return this.parts.updateHook(bot, roomId, source);
+    if (roomId === '') return this.updateHook(bot, roomId, source);
     if (Object.keys(own).length === 0) return {};
     // A hook expects a whole config. Of its answer, the room keeps what it had set, and what now differs from the bot's.
     const beneath = this.merged(bot, draft, '');
     const whole = own === source ? mergeLayers(bot.base ?? {}, [beneath, source]) : source;
-    const result = Object.entries(await this.parts.updateHook(bot, roomId, whole));
+    const result = Object.entries(await this.updateHook(bot, roomId, whole));
     return Object.fromEntries(
       result.filter(
         ([key, value]) => Object.hasOwn(own, key) || !isDeepStrictEqual(value, ownValue(beneath, key)),
@@ -168,7 +166,7 @@ export class Configs {
 
   /** `source` is where an edit's values come from, if it knows secrets among them. */
   private async plan(bot: Bot, draft: Draft, cause: ConfigCause, source?: LayerContent): Promise<Planned> {
-    const { catalogue, keyring } = this.parts;
+    const { catalogue, keyring } = this;
     // The layers are taken now, as others may write while this waits. The revisions then make the commit conflict.
     const before = new Map([...draft.keys()].map((roomId) => [roomId, this.layer(bot.id, roomId)]));
     const old = new Map([...draft.keys()].map((roomId) => [roomId, catalogue.find(bot.id, roomId)]));

@@ -1,5 +1,8 @@
+import { counterKey, type CounterKey } from '../../model/keys.ts';
 import { planNotice } from '../../language/actions/plan.ts';
 import type { Bot } from './bot.ts';
+import type { Catalogue } from './catalogue.ts';
+import { Refusal } from '../../support/refusal.ts';
 import { countInPeriod, type Changes, type Counter } from '../../model/changes.ts';
 import type { Invocation, InvocationState, InvocationType, Trigger } from '../../model/invocation.ts';
 import { newJob, type CallTask, type Job, type Origin } from '../../model/jobs.ts';
@@ -75,8 +78,8 @@ export function isAwaited({ type }: Invocation): boolean {
   return type === 'command.invoked' || type === 'command.suggest' || type === 'prompt.answered';
 }
 
-export function noticeCounterName({ botId, roomId }: Origin): string {
-  return `notices ${botId} ${roomId}`;
+export function noticeCounterName({ botId, roomId }: Origin): CounterKey {
+  return counterKey({ kind: 'notices', botId, roomId });
 }
 
 /** A bot that fails a whole backlog must not fill the room with notices. `old` is the counter of that name. */
@@ -95,4 +98,13 @@ export function record(
     changes: { invocations: [{ ...invocation, ...state }] },
     origin: { ...originOf(bot, invocation), isUnasked: true },
   };
+}
+
+/** The bot that an invocation was for, if it can still act on it. A later bot with the same ID is another bot. */
+export function botOf(catalogue: Catalogue, invocation: Invocation): Bot {
+  const bot = catalogue.find(invocation.botId, invocation.roomId);
+  if (!bot?.active || Date.parse(bot.stored.createdAt) > Date.parse(invocation.createdAt)) {
+    throw Refusal.conflict(`The bot ${invocation.botId} has been disabled or deleted.`);
+  }
+  return bot;
 }

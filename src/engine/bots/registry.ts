@@ -1,7 +1,5 @@
 import { warnOfLostValues } from '../../language/commands/descriptions.ts';
-import type { Homeserver } from '../../matrix/homeserver.ts';
-import type { Registration } from '../../matrix/registration.ts';
-import { retryOnConflict, type Commit, type StoredBot } from '../../model/changes.ts';
+import { retryOnConflict, type Commit, type Precondition, type StoredBot } from '../../model/changes.ts';
 import { newJob } from '../../model/jobs.ts';
 import type { Database } from '../../store/database.ts';
 import { wakeLanes } from '../../store/jobs.ts';
@@ -17,18 +15,6 @@ import { manifestSchema, type FixedManifest } from './manifest.ts';
 import { unmaskManifest } from './masking.ts';
 import { generateSecret, openSecrets, rotated, sealSecrets } from './webhook-secrets.ts';
 
-export interface RegistryParts {
-  readonly catalogue: Catalogue;
-  readonly configs: Configs;
-  readonly commit: Commit;
-  readonly db: Database;
-  readonly homeserver: Homeserver;
-  readonly keyring: Keyring;
-  readonly registration: Registration;
-  readonly userPrefix: string;
-  readonly serverName: string;
-}
-
 export interface Saved {
   readonly bot: Bot;
   readonly change: 'created' | 'updated' | 'unchanged';
@@ -37,9 +23,6 @@ export interface Saved {
   /** What was ignored or left out. */
   readonly warnings: readonly Issue[];
 }
-
-/** Decides whether a write may go ahead on the bot's current revision, which is undefined if there is no bot. */
-export type Precondition = (revision: number | undefined) => void;
 
 export interface SaveOptions {
   readonly precondition?: Precondition;
@@ -59,15 +42,14 @@ function nextRevision(stored: StoredBot, changes: Partial<StoredBot>): StoredBot
 
 /** Creates, changes and deletes bots. Each change is live on every replica when its method returns. */
 export class Registry {
-  constructor(private readonly parts: RegistryParts) {}
-
-  /** Answers the homeserver's question whether a user exists, by creating it if it is a bot's. */
-  async claimUser(userId: string): Promise<boolean> {
-    await this.parts.catalogue.refresh();
-    if (this.parts.catalogue.findByUserId(userId)?.stored.deleted !== false) return false;
-    await this.parts.homeserver.as(userId).register();
-    return true;
-  }
+  constructor(
+    private readonly db: Database,
+    private readonly catalogue: Catalogue,
+    private readonly configs: Configs,
+    private readonly keyring: Keyring,
+    private readonly commit: Commit,
+    private readonly naming: { readonly userPrefix: string; readonly serverName: string },
+  ) {}
 
   async save(input: unknown, { precondition, isDryRun }: SaveOptions = {}): Promise<Saved> {
     const manifest = validate(manifestSchema, input, 'The manifest');
@@ -77,7 +59,7 @@ export class Registry {
       );
     }
     const { id } = manifest;
-    const { db, keyring, catalogue, configs, commit } = this.parts;
+    const { db, keyring, catalogue, configs, commit } = this;
     return this.write(id, precondition, async () => {
       const current = this.live(id);
       const oldSecrets = openSecrets(keyring, current?.stored);
@@ -131,21 +113,21 @@ export class Registry {
   /** Forgets all that the bot has stored or waiting, and leaves every room. Matrix keeps the user for ever. */
   remove(id: string, precondition?: Precondition): Promise<void> {
     return this.write(id, precondition, async () => {
-      const bot = this.parts.catalogue.get(id);
-      const rooms = this.parts.catalogue.roomsOf(id);
-      await this.parts.commit({
+      const bot = this.catalogue.get(id);
+      const rooms = this.catalogue.roomsOf(id);
+      await this.commit({
         bots: [nextRevision(bot.stored, { manifest: { id }, secrets: null, deleted: true })],
         memberships: rooms.map((roomId) => ({ botId: id, roomId, status: 'left' })),
         jobs: rooms.map((roomId) => newJob(originIn(bot, roomId), { kind: 'leave' })),
       });
-      await wakeLanes(this.parts.db, id);
+      await wakeLanes(this.db, id);
     });
   }
 
   rotateSecret(id: string, secret: string, overlapMs: number): Promise<void> {
-    const { keyring, commit } = this.parts;
+    const { keyring, commit } = this;
     return this.write(id, undefined, () => {
-      const { stored } = this.parts.catalogue.get(id);
+      const { stored } = this.catalogue.get(id);
       const secrets = sealSecrets(keyring, id, rotated(openSecrets(keyring, stored), secret, overlapMs));
       return commit({ bots: [nextRevision(stored, { secrets })] });
     });
@@ -157,19 +139,20 @@ export class Registry {
     attempt: () => Promise<T>,
   ): Promise<T> {
     return retryOnConflict(async () => {
-      await this.parts.catalogue.refresh();
+      await this.catalogue.refresh();
       precondition?.(this.live(id)?.stored.revision);
       return attempt();
     });
   }
 
   private live(id: string): Bot | undefined {
-    const bot = this.parts.catalogue.find(id);
+    const bot = this.catalogue.find(id);
     return bot?.stored.deleted ? undefined : bot;
   }
 
   private userIdFor({ id, localpart }: FixedManifest, current: Bot | undefined): string {
-    const { userPrefix, serverName, registration, catalogue } = this.parts;
+    const { catalogue } = this;
+    const { userPrefix, serverName } = this.naming;
     const userId = `@${localpart ?? userPrefix + id}:${serverName}`;
     const refuse = (message: string): Refusal =>
       Refusal.invalid('The manifest is not valid.', [issueAt(['localpart'], message)]);
@@ -179,7 +162,8 @@ export class Registry {
         `cannot change, as the bot is ${current.userId} in its rooms; delete it and create it anew`,
       );
     }
-    if (!registration.owns(userId)) throw refuse(`${userId} is outside the registration's user namespace`);
+    if (!catalogue.isInNamespace(userId))
+      throw refuse(`${userId} is outside the registration's user namespace`);
     const holder = catalogue.findByUserId(userId);
     if (holder && !holder.stored.deleted) throw refuse(`${userId} already belongs to the bot ${holder.id}`);
     return userId;

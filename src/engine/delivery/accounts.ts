@@ -9,7 +9,8 @@ import { explain } from '../../support/refusal.ts';
 
 /** Carries out a job that concerns a bot's user: its profile, or its membership of a room. */
 export async function runAccountTask(
-  { catalogue, devices }: { readonly catalogue: Catalogue; readonly devices: Devices },
+  catalogue: Catalogue,
+  devices: Devices,
   client: BotClient,
   job: Job<AccountTask>,
   history: History,

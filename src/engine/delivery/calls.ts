@@ -1,38 +1,20 @@
 import type { Bot } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
-import type { Configs } from '../bots/configs.ts';
 import { isAwaited } from '../bots/invocations.ts';
-import { withoutSecrets } from '../bots/masking.ts';
 import type { Homeserver } from '../../matrix/homeserver.ts';
 import { mergeChanges, type Changes, type Outcome } from '../../model/changes.ts';
 import { retryForCall, type History } from '../../model/failure.ts';
-import { publicFields, type Invocation, type Step } from '../../model/invocation.ts';
+import { type Step } from '../../model/invocation.ts';
 import { laneId, logFields, newJob, type CallTask, type Job } from '../../model/jobs.ts';
 import type { Database } from '../../store/database.ts';
 import type { AwaitRoom } from '../../support/large-items.ts';
 import type { Logger } from '../../support/log.ts';
-import { explain, Refusal } from '../../support/refusal.ts';
-import type { Keyring } from '../../support/secrets.ts';
-import { abbreviate } from '../../support/text.ts';
-import { answerOrigin } from './action-changes.ts';
+import { Refusal } from '../../support/refusal.ts';
 import { resolveAliases } from './aliases.ts';
-import type { BodyPlanner } from './body-planner.ts';
+import type { BackendAnswers } from './backend-answers.ts';
 import { checkForLoop, LOOP_ERROR } from './loop-guard.ts';
-import { finishCall, giveUpCall, rejectCall, settled } from './call-outcomes.ts';
-import type { CallFailure, CallResult, Webhook, WebhookClient } from './webhook-client.ts';
-
-export interface CallParts {
-  readonly db: Database;
-  readonly catalogue: Catalogue;
-  readonly configs: Configs;
-  readonly homeserver: Homeserver;
-  readonly isFull: (lane: string) => boolean;
-  readonly planner: BodyPlanner;
-  readonly webhooks: WebhookClient;
-  readonly keyring: Keyring;
-  readonly publicUrl: string;
-  readonly log: Logger;
-}
+import { giveUpCall, rejectCall, settled } from './call-outcomes.ts';
+import type { WebhookClient } from './webhook-client.ts';
 
 const FULL_OUTBOX: Outcome = {
   changes: {},
@@ -49,10 +31,18 @@ function typing(job: Job<CallTask>, isOver: boolean): Changes {
 
 /** Takes invocations to backends. */
 export class Calls {
-  constructor(private readonly parts: CallParts) {}
+  constructor(
+    private readonly db: Database,
+    private readonly catalogue: Catalogue,
+    private readonly homeserver: Homeserver,
+    private readonly webhooks: WebhookClient,
+    private readonly answers: BackendAnswers,
+    private readonly isFull: (lane: string) => boolean,
+    private readonly log: Logger,
+  ) {}
 
   async run(job: Job<CallTask>, history: History, awaitRoom: AwaitRoom): Promise<Outcome> {
-    const { db, catalogue, isFull } = this.parts;
+    const { db, catalogue, isFull } = this;
     const { invocation, expiresAt } = job.task;
     const bot = catalogue.find(job.botId, job.roomId);
     if (!bot?.active || Date.parse(bot.stored.createdAt) > Date.parse(invocation.createdAt)) {
@@ -75,7 +65,7 @@ export class Calls {
   }
 
   private async call(bot: Bot, job: Job<CallTask>, history: History, awaitRoom: AwaitRoom): Promise<Outcome> {
-    const { db, homeserver, webhooks, log } = this.parts;
+    const { db, homeserver, webhooks, log } = this;
     const { invocation } = job.task;
     let { data } = invocation;
     try {
@@ -86,10 +76,9 @@ export class Calls {
     }
 
     const started = performance.now();
-    const webhook = this.webhookFor(bot, data === invocation.data ? invocation : { ...invocation, data });
-    const result = await webhooks.call(bot, webhook, { awaitRoom });
+    const result = await webhooks.invoke(bot, { ...invocation, data }, awaitRoom);
     const durationMs = Math.round(performance.now() - started);
-    const verdict = await this.readResult(bot, job, result);
+    const verdict = await this.answers.read(bot, job, result);
     const failure = 'kind' in verdict ? verdict : undefined;
     const { error } = failure ?? {};
     const warning = 'kind' in verdict ? undefined : verdict.outcomes?.[0]?.warning;
@@ -119,44 +108,5 @@ export class Calls {
       ? [typing(job, false)]
       : [stopTyping, await giveUpCall(db, bot, job, failure.error)];
     return { changes: mergeChanges([...changes, { steps }]), retry, error };
-  }
-
-  /** Any 2xx is a success, as Standard Webhooks has it. Only actions that cannot be carried out make it a failure. */
-  private async readResult(bot: Bot, job: Job<CallTask>, result: CallResult): Promise<Changes | CallFailure> {
-    const { catalogue, configs, planner } = this.parts;
-    if (result.kind === 'failed') return result;
-    try {
-      if (result.status === 202) {
-        const warning = /"(actions|text|markdown|html)"\s*:/.test(result.body.toString('utf8', 0, 1000))
-          ? 'The actions in a 202 are ignored. Answer 200, or use the callback.'
-          : undefined;
-        return await finishCall(configs, bot, job, { actions: [], warning }, 'accepted');
-      }
-      const origin = answerOrigin(catalogue, job);
-      const kind = job.task.prompt ? 'suggestions' : 'answer';
-      const plan = await planner.plan(bot.id, { kind, bytes: result.body, trigger: origin.trigger });
-      return await finishCall(configs, bot, { ...job, ...origin }, plan, 'succeeded');
-    } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
-      return {
-        kind: 'failed',
-        error: withoutSecrets(bot, abbreviate(explain(error), 2000)),
-        retryable: false,
-      };
-    }
-  }
-
-  private webhookFor({ config }: Bot, invocation: Invocation): Webhook {
-    const { keyring, publicUrl } = this.parts;
-    const { id, type, createdAt } = invocation;
-    return {
-      id,
-      type,
-      timestamp: createdAt,
-      data: Object.assign(publicFields(invocation), {
-        config,
-        callback: { url: `${publicUrl}/api/v1/invocations/${id}/actions`, token: keyring.callbackToken(id) },
-      }),
-    };
   }
 }

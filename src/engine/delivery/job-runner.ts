@@ -1,10 +1,12 @@
+import type { Homeserver } from '../../matrix/homeserver.ts';
 import type { Outcome } from '../../model/changes.ts';
 import { DatabaseError, diagnose, HomeserverError, retryFor, type History } from '../../model/failure.ts';
 import { isInboxJob, isJobOf, logFields, type InboxTask, type Job } from '../../model/jobs.ts';
 import type { AwaitRoom } from '../../support/large-items.ts';
+import type { Logger } from '../../support/log.ts';
 import { explain, Refusal } from '../../support/refusal.ts';
-import { Calls, type CallParts } from './calls.ts';
-import { Outbox, type OutboxJob, type OutboxParts } from './outbox.ts';
+import type { Calls } from './calls.ts';
+import type { Outbox, OutboxJob } from './outbox.ts';
 import { failCall } from './call-outcomes.ts';
 
 interface Inbox {
@@ -22,16 +24,13 @@ function describe(error: unknown): string {
 
 /** Hands each job to the side that it faces: a backend, routing, or the homeserver. What that throws is judged here. */
 export class Runner {
-  private readonly calls: Calls;
-  private readonly outbox: Outbox;
-
   constructor(
-    private readonly parts: CallParts & OutboxParts,
+    private readonly calls: Calls,
     private readonly inbox: Inbox,
-  ) {
-    this.calls = new Calls(parts);
-    this.outbox = new Outbox(parts);
-  }
+    private readonly outbox: Outbox,
+    private readonly homeserver: Homeserver,
+    private readonly log: Logger,
+  ) {}
 
   async run(job: Job, history: History, awaitRoom: AwaitRoom): Promise<Outcome> {
     const started = performance.now();
@@ -43,7 +42,7 @@ export class Runner {
     } catch (error) {
       const lostMs = history.lostMs + performance.now() - started;
       const askedMs = error instanceof HomeserverError ? error.retryAfterMs : undefined;
-      const retry = retryFor(await diagnose(error, this.parts.homeserver), { ...history, lostMs }, askedMs);
+      const retry = retryFor(await diagnose(error, this.homeserver), { ...history, lostMs }, askedMs);
       if (!retry) return this.giveUp(job, error);
       const fields = {
         ...logFields(job),
@@ -51,7 +50,7 @@ export class Runner {
         cause: explain(error),
         retry_ms: retry.afterMs,
       };
-      this.parts.log[history.failures === 0 ? 'warn' : 'debug'](fields, 'will try a job again');
+      this.log[history.failures === 0 ? 'warn' : 'debug'](fields, 'will try a job again');
       return { changes: {}, retry, error: describe(error) };
     }
   }
@@ -59,8 +58,8 @@ export class Runner {
   /** The record of a job that cannot be done. It is kept for replay, a call as its invocation. */
   giveUp(job: Job, cause: unknown): Outcome {
     const fields = { ...logFields(job), kind: job.task.kind };
-    if (isExpected(cause)) this.parts.log.warn({ ...fields, cause: explain(cause) }, 'gave up on a job');
-    else this.parts.log.error({ ...fields, err: cause }, 'gave up on a job');
+    if (isExpected(cause)) this.log.warn({ ...fields, cause: explain(cause) }, 'gave up on a job');
+    else this.log.error({ ...fields, err: cause }, 'gave up on a job');
     const error = describe(cause);
     if (isJobOf('call', job)) return { changes: failCall(job, error), error };
     return isInboxJob(job)

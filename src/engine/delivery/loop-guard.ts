@@ -1,3 +1,4 @@
+import { counterKey, type CounterKey } from '../../model/keys.ts';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Counter } from '../../model/changes.ts';
 import { laneId, laneOf, type Job, type Origin } from '../../model/jobs.ts';
@@ -24,7 +25,8 @@ const ENDED = FREE_TURNS + PAUSES_MS.length + 1;
 export const LOOP_ERROR =
   'The listener and this sender kept answering each other, so this message was not passed on.';
 
-const nameIn = ({ botId, roomId }: Origin): string => `exchanges ${botId} ${roomId}`;
+const nameIn = ({ botId, roomId }: Origin, sender?: string): CounterKey =>
+  counterKey({ kind: 'exchanges', botId, roomId, sender });
 
 /** Notes that a bot has just acted in a room in a way that may be an answer to a listener's match. */
 export function noteAnswer(origin: Origin): Counter {
@@ -50,7 +52,7 @@ export async function checkForLoop(
   job: Job,
 ): Promise<{ isLoop: boolean; counters: Counter[] }> {
   const sender = job.trigger?.sender ?? '';
-  const name = `${nameIn(job)} ${sender}`;
+  const name = nameIn(job, sender);
   const { counters } = await readFacts(db, { counters: [nameIn(job), name] });
   const [answer, turns] = [nameIn(job), name].map((wanted) => counters.find((one) => one.name === wanted));
   const arrivedAt = timeOf(job.id);

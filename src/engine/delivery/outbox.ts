@@ -1,5 +1,8 @@
 import { planNotice } from '../../language/actions/plan.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
+import type { Devices } from '../encryption/devices.ts';
+import type { Homeserver } from '../../matrix/homeserver.ts';
+import type { Database } from '../../store/database.ts';
 import { mergeChanges, type Changes, type Outcome } from '../../model/changes.ts';
 import { HomeserverError, isRefusedByHomeserver, type History } from '../../model/failure.ts';
 import {
@@ -20,11 +23,7 @@ import { runAccountTask } from './accounts.ts';
 import { advertise } from './publish-commands.ts';
 import { reconcile, reconcileFrom } from './reconcile.ts';
 import { Send } from './sends.ts';
-import { Speaker, type SpeakerParts } from './event-sender.ts';
-
-export interface OutboxParts extends SpeakerParts {
-  readonly log: Logger;
-}
+import type { Speaker } from './event-sender.ts';
 
 export type OutboxJob = Job<Exclude<Task, CallTask | InboxTask>>;
 
@@ -51,18 +50,21 @@ function roomProblem(catalogue: Catalogue, { botId, roomId }: Job, problem: stri
 
 /** Takes jobs to the homeserver. */
 export class Outbox {
-  private readonly speaker: Speaker;
-
-  constructor(private readonly parts: OutboxParts) {
-    this.speaker = new Speaker(parts);
-  }
+  constructor(
+    private readonly db: Database,
+    private readonly catalogue: Catalogue,
+    private readonly homeserver: Homeserver,
+    private readonly devices: Devices,
+    private readonly speaker: Speaker,
+    private readonly log: Logger,
+  ) {}
 
   async run(job: OutboxJob, history: History): Promise<Outcome> {
     const outcome = isAccountJob(job)
-      ? await runAccountTask(this.parts, this.parts.homeserver.as(job.userId), job, history)
+      ? await runAccountTask(this.catalogue, this.devices, this.homeserver.as(job.userId), job, history)
       : { changes: await this.perform(job, history) };
     if ('retry' in outcome) return outcome;
-    this.parts.log[isAccountJob(job) ? 'info' : 'debug'](
+    this.log[isAccountJob(job) ? 'info' : 'debug'](
       Object.assign(logFields(job), { kind: job.task.kind }),
       'done on the homeserver',
     );
@@ -71,7 +73,7 @@ export class Outbox {
 
   /** Records a job that is given up, and keeps it for replay. If a person was to read it, they are told. */
   giveUp(job: OutboxJob, cause: unknown, error: string): Outcome {
-    const { catalogue } = this.parts;
+    const { catalogue } = this;
     const { botId, roomId, invocationId, task } = job;
     if (task.kind === 'advertise')
       return {
@@ -106,9 +108,10 @@ export class Outbox {
   }
 
   private async perform(job: OutboxJob, { failures, takeovers }: History): Promise<Changes> {
-    const client = this.parts.homeserver.as(job.userId);
-    if (isJobOf('advertise', job)) return advertise(this.parts, client, job, failures + takeovers > 0);
-    if (isJobOf('reconcile', job)) return reconcile(this.parts, client, job);
+    const client = this.homeserver.as(job.userId);
+    if (isJobOf('advertise', job))
+      return advertise(this.db, this.catalogue, client, job, failures + takeovers > 0);
+    if (isJobOf('reconcile', job)) return reconcile(this.db, this.catalogue, this.devices, client, job);
     if (isJobOf('prepare', job)) return this.speaker.prepare(job);
     if (!isJobOf('typing', job)) return this.send(job as Job<SendTask>);
     // Typing is of no use later, and nobody misses it.
@@ -116,7 +119,7 @@ export class Outbox {
   }
 
   private async send(job: Job<SendTask>): Promise<Changes> {
-    const { db, catalogue, homeserver, log } = this.parts;
+    const { db, catalogue, homeserver, log } = this;
     const bot = catalogue.find(job.botId);
     if (!bot?.active)
       throw Refusal.conflict(`the bot was ${bot?.stored.deleted === false ? 'disabled' : 'deleted'}`);

@@ -78,7 +78,8 @@ async function publish(
 
 /** A room's whole state is costly to read, so what the bot has there is remembered. `isRetry` casts doubt on that. */
 export async function advertise(
-  { db, catalogue }: { readonly db: Database; readonly catalogue: Catalogue },
+  db: Database,
+  catalogue: Catalogue,
   client: BotClient,
   job: Job<AdvertiseTask>,
   isRetry: boolean,

@@ -17,11 +17,9 @@ export function reconcileFrom(catalogue: Catalogue, afterId: string): Job[] {
 
 /** Takes up what the gateway may have missed for a bot: its rooms, invites from before it was applied, and its device. */
 export async function reconcile(
-  {
-    db,
-    catalogue,
-    devices,
-  }: { readonly db: Database; readonly catalogue: Catalogue; readonly devices: Devices },
+  db: Database,
+  catalogue: Catalogue,
+  devices: Devices,
   client: BotClient,
   job: Job<ReconcileTask>,
 ): Promise<Changes> {

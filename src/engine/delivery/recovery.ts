@@ -6,13 +6,6 @@ import type { Logger } from '../../support/log.ts';
 import { Repeater } from '../../support/repeater.ts';
 import { reconcileFrom } from './reconcile.ts';
 
-export interface RecoveryParts {
-  readonly catalogue: Catalogue;
-  readonly commit: Commit;
-  readonly homeserver: Homeserver;
-  readonly log: Logger;
-}
-
 const EVERY_MS = 1000;
 
 /** Does what is owed after a start or an outage, as soon as it can be done. */
@@ -22,11 +15,16 @@ export class Recovery {
   private isPinging = false;
   private reported = '';
 
-  constructor(private readonly parts: RecoveryParts) {
+  constructor(
+    private readonly catalogue: Catalogue,
+    private readonly homeserver: Homeserver,
+    private readonly commit: Commit,
+    private readonly log: Logger,
+  ) {
     this.repeater = new Repeater(
       EVERY_MS,
       () => this.recover(),
-      (error) => parts.log.debug({ err: error }, 'cannot recover yet'),
+      (error) => log.debug({ err: error }, 'cannot recover yet'),
     );
   }
 
@@ -48,7 +46,7 @@ export class Recovery {
   }
 
   private async recover(): Promise<void> {
-    const { catalogue, commit } = this.parts;
+    const { catalogue, commit } = this;
     // A step that fails for an outage is owed again through that outage.
     if (this.owed.delete('reload')) await catalogue.reload();
     if (this.owed.delete('reconcile')) await commit({ jobs: reconcileFrom(catalogue, '') });
@@ -57,7 +55,7 @@ export class Recovery {
   }
 
   private async ping(): Promise<void> {
-    const { homeserver, log } = this.parts;
+    const { homeserver, log } = this;
     this.isPinging = true;
     try {
       await homeserver.ping();

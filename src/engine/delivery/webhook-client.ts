@@ -3,6 +3,7 @@ import { Agent } from 'undici';
 import type { Bot } from '../bots/bot.ts';
 import { withoutSecrets } from '../bots/masking.ts';
 import { openSecrets } from '../bots/webhook-secrets.ts';
+import { publicFields, type Invocation } from '../../model/invocation.ts';
 import { retryAfterMs } from '../../support/backoff.ts';
 import { exchange, TimedOut, TooLarge, type Bounds, type Incoming } from '../../support/http-request.ts';
 import { toJson, type JsonObject } from '../../support/json.ts';
@@ -87,6 +88,8 @@ export class WebhookClient {
   constructor(
     allow: AllowList,
     private readonly keyring: Keyring,
+    /** Where backends reach the API. */
+    private readonly publicUrl: string,
   ) {
     this.agent = new Agent({ connect: guardedConnector(allow, (host) => this.names.lookUp(host)) });
   }
@@ -94,6 +97,16 @@ export class WebhookClient {
   call(bot: Bot, webhook: Webhook, bounds: AnswerBounds = {}): Promise<CallResult> {
     // Calls that a deleted bot left hanging take no place from a new one with its ID.
     return this.turns.take(`${bot.id} ${bot.stored.createdAt}`, () => this.post(bot, webhook, bounds));
+  }
+
+  invoke(bot: Bot, invocation: Invocation, awaitRoom: AnswerBounds['awaitRoom']): Promise<CallResult> {
+    const { id, type, createdAt: timestamp } = invocation;
+    const callback = {
+      url: `${this.publicUrl}/api/v1/invocations/${id}/actions`,
+      token: this.keyring.callbackToken(id),
+    };
+    const data = Object.assign(publicFields(invocation), { config: bot.config, callback });
+    return this.call(bot, { id, type, timestamp, data }, { awaitRoom });
   }
 
   close(): Promise<void> {

@@ -17,17 +17,12 @@ export interface Loaded {
   version: string;
 }
 
-export interface TurnParts {
-  readonly db: Database;
-  readonly homeserver: Homeserver;
-  readonly keyring: Keyring;
-}
-
 /** The device cannot go on, and a successor has been put in its place. The message says why. */
 export class Replaced extends Error {}
 
 export function keyClientOf(
-  { homeserver, keyring }: TurnParts,
+  homeserver: Homeserver,
+  keyring: Keyring,
   { botId, userId }: Owner,
   state: DeviceState,
 ): KeyClient {
@@ -48,7 +43,9 @@ export class Turn {
   private state: DeviceState;
 
   constructor(
-    private readonly parts: TurnParts,
+    private readonly db: Database,
+    private readonly homeserver: Homeserver,
+    private readonly keyring: Keyring,
     private readonly owner: Owner,
     private readonly hold: Hold,
     /** The caller keeps this for the next turn, and unloads it after a failure. */
@@ -79,13 +76,13 @@ export class Turn {
         throw error;
       } finally {
         // If this fails too, the hold runs out by itself.
-        await releaseDevice(this.parts.db, this.hold).catch(() => undefined);
+        await releaseDevice(this.db, this.hold).catch(() => undefined);
       }
     }
   }
 
   private get keys(): KeyClient {
-    return keyClientOf(this.parts, this.owner, this.state);
+    return keyClientOf(this.homeserver, this.keyring, this.owner, this.state);
   }
 
   private readonly save = async (
@@ -93,7 +90,7 @@ export class Turn {
     state: DeviceState,
     isLast = false,
   ): Promise<void> => {
-    const { db, keyring } = this.parts;
+    const { db, keyring } = this;
     const sealed = written.map(({ name, value }) => ({
       name,
       sealed: keyring.seal(value, `device ${this.owner.botId}`),
@@ -103,7 +100,7 @@ export class Turn {
   };
 
   private async load(newMachine: () => Remote): Promise<Loaded> {
-    const { db, keyring } = this.parts;
+    const { db, keyring } = this;
     const { botId, userId } = this.owner;
     if (!this.state.isPublished) {
       const token = await this.keys.createDevice();

@@ -1,29 +1,20 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit, { type LimitFunction } from 'p-limit';
+import type { Homeserver } from '../../matrix/homeserver.ts';
 import { newDeviceId } from '../../matrix/keys.ts';
 import { Conflict } from '../../model/changes.ts';
 import { readEvent, type RoomEvent } from '../../model/event.ts';
+import type { Database } from '../../store/database.ts';
 import { holdDevice, readDeviceState, replaceDevice, type Hold } from '../../store/devices.ts';
 import { newId } from '../../support/ids.ts';
 import type { JsonObject } from '../../support/json.ts';
 import type { Logger } from '../../support/log.ts';
 import { Refusal } from '../../support/refusal.ts';
+import type { Keyring } from '../../support/secrets.ts';
 import type { Device, DeviceReport, Save } from './device.ts';
 import type { Decryption } from './machine.ts';
 import { MachineLost, Thread, type Remote } from './crypto-thread.ts';
-import {
-  isRolledBack,
-  keyClientOf,
-  Replaced,
-  Turn,
-  type Loaded,
-  type Owner,
-  type TurnParts,
-} from './device-lease.ts';
-
-export interface DeviceParts extends TurnParts {
-  readonly log: Logger;
-}
+import { isRolledBack, keyClientOf, Replaced, Turn, type Loaded, type Owner } from './device-lease.ts';
 
 export type Opened =
   { readonly kind: 'read'; readonly event: RoomEvent } | Exclude<Decryption, { kind: 'read' }>;
@@ -48,7 +39,12 @@ export class Devices {
   private readonly background = pLimit(1);
   private readonly threadRest = setTimeout(() => this.endIdleThread(), REST_MS).unref();
 
-  constructor(private readonly parts: DeviceParts) {}
+  constructor(
+    private readonly db: Database,
+    private readonly homeserver: Homeserver,
+    private readonly keyring: Keyring,
+    private readonly log: Logger,
+  ) {}
 
   /** Makes sure that people's clients can find the device, and so share keys with it. */
   prepare(owner: Owner): Promise<void> {
@@ -72,22 +68,21 @@ export class Devices {
 
   /** Whether the bot has no device yet or, if it `isInUse`, one that has to be replaced. It loads none. */
   async needsPublishing(owner: Owner, isInUse: boolean): Promise<boolean> {
-    const state = await readDeviceState(this.parts.db, owner.botId);
-    return !state?.isPublished || (isInUse && isRolledBack(keyClientOf(this.parts, owner, state), state));
+    const state = await readDeviceState(this.db, owner.botId);
+    return (
+      !state?.isPublished ||
+      (isInUse && isRolledBack(keyClientOf(this.homeserver, this.keyring, owner, state), state))
+    );
   }
 
   /** The next use makes a new device with new cross-signing keys, and removes this one from the homeserver. */
   reset(botId: string): Promise<void> {
     this.slotOf(botId).rest = undefined;
-    return replaceDevice(this.parts.db, botId, { deviceId: newDeviceId(), isReset: true });
+    return replaceDevice(this.db, botId, { deviceId: newDeviceId(), isReset: true });
   }
 
   async encrypt(owner: Owner, roomId: string, type: string, content: JsonObject): Promise<JsonObject> {
-    for (
-      let state: RoomEvent[] | undefined;
-      ;
-      state = await this.parts.homeserver.as(owner.userId).state(roomId)
-    ) {
+    for (let state: RoomEvent[] | undefined; ; state = await this.homeserver.as(owner.userId).state(roomId)) {
       const sealed = await this.turn(owner, (device, save) =>
         device.encrypt(save, roomId, type, content, state),
       );
@@ -150,7 +145,7 @@ export class Devices {
 
   /** Runs `work`, and again from the saved state if it is cut short. A device that keeps failing rests, to spare the others. */
   private turn<T>(owner: Owner, work: (device: Device, save: Save) => Promise<T>): Promise<T> {
-    const { log } = this.parts;
+    const { log } = this;
     const slot = this.slotOf(owner.botId);
     return slot.turns(async () => {
       if (slot.rest && slot.rest.until > Date.now()) throw slot.rest.refusal;
@@ -185,7 +180,7 @@ export class Devices {
   ): Promise<T> {
     const hold = await this.hold(owner.botId);
     if (slot.loaded?.version !== hold.version) this.unload(slot);
-    const turn = new Turn(this.parts, owner, hold, slot.loaded);
+    const turn = new Turn(this.db, this.homeserver, this.keyring, owner, hold, slot.loaded);
     try {
       return await turn.run(() => this.newMachine(), work);
     } finally {
@@ -195,7 +190,7 @@ export class Devices {
 
   private async hold(botId: string): Promise<Hold> {
     for (const holder = newId('turn'); !this.isClosed; await sleep(10 + Math.random() * 40)) {
-      const hold = await holdDevice(this.parts.db, botId, holder, { deviceId: newDeviceId() });
+      const hold = await holdDevice(this.db, botId, holder, { deviceId: newDeviceId() });
       if (hold) return hold;
     }
     throw new MachineLost('the gateway has stopped', false);

@@ -6,20 +6,13 @@ import type { Logger } from '../../support/log.ts';
 import { Repeater } from '../../support/repeater.ts';
 import { abandonPrompt } from './close.ts';
 
-export interface ExpiryParts {
-  readonly db: Database;
-  readonly catalogue: Catalogue;
-  readonly commit: Commit;
-  readonly log: Logger;
-}
-
 const SWEEP_MS = 1000;
 const BATCH = 200;
 // An answer that was sent in time while no replica ran is still with the homeserver when this one starts.
 const BACKLOG_MS = 30_000;
 
 /** Closes the prompts that have expired, or that newer ones have pushed over their cap. Every replica may run one. */
-export function promptSweeper({ db, catalogue, commit, log }: ExpiryParts): Repeater {
+export function promptSweeper(db: Database, catalogue: Catalogue, commit: Commit, log: Logger): Repeater {
   const started = Date.now();
   const close = async ({ prompt, surplus }: DuePrompt): Promise<void> => {
     const bot = catalogue.find(prompt.botId);

@@ -1,22 +1,20 @@
 import { originIn, type Bot } from '../bots/bot.ts';
 import { isExpired } from '../bots/invocations.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
+import type { Homeserver } from '../../matrix/homeserver.ts';
+import { dedupeKey } from '../../model/keys.ts';
 import type { BotClient } from '../../matrix/client.ts';
 import { isEmpty, retryOnConflict, type Changes, type Commit } from '../../model/changes.ts';
 import type { RoomEvent } from '../../model/event.ts';
 import { HomeserverError, unlessRefused } from '../../model/failure.ts';
 import { newInboxJob, newJob, type ArriveTask, type Job } from '../../model/jobs.ts';
-import { readFacts } from '../../store/routing-state.ts';
 import { asObject } from '../../support/json.ts';
 import { LIMITS } from '../../support/limits.ts';
-import { decide } from './router.ts';
-import type { Decrypter, DecryptParts } from './decrypt.ts';
+import type { Router } from './router.ts';
+import type { Decrypter } from './decrypt.ts';
 import { routeEvent } from './route-event.ts';
 
 // A homeserver pushes a room's events only once a bot has joined it, but people speak as soon as they have invited one.
-
-export interface ArrivalParts extends DecryptParts {
-  readonly commit: Commit;
-}
 
 // How far the clocks of two servers in a room may be apart.
 const SKEW_MS = 60_000;
@@ -54,12 +52,15 @@ async function readSinceInvite(
 /** Takes a bot from having joined a room to hearing it. The room's later events wait in its inbox meanwhile. */
 export class Arrivals {
   constructor(
-    private readonly parts: ArrivalParts,
+    private readonly router: Router,
+    private readonly catalogue: Catalogue,
+    private readonly homeserver: Homeserver,
+    private readonly commit: Commit,
     private readonly decrypter: Decrypter,
   ) {}
 
   async run({ roomId, task }: Job<ArriveTask>): Promise<Changes> {
-    const { catalogue, homeserver } = this.parts;
+    const { catalogue, homeserver } = this;
     const { botId, invitedAt, isLate } = task;
     const [bot, membership] = [catalogue.find(botId), catalogue.membership(botId, roomId)];
     if (!bot || !membership) return {};
@@ -106,7 +107,7 @@ export class Arrivals {
 
   /** The room that this one replaces, if each names the other. That is committed at once, so that overrides apply. */
   private async confirmUpgrade(bot: Bot, roomId: string): Promise<string | undefined> {
-    const { catalogue, homeserver, commit } = this.parts;
+    const { catalogue, homeserver, commit } = this;
     const claims = catalogue.upgrades.claimsOn(roomId);
     if (claims.length === 0 || claims.some(({ isConfirmed }) => isConfirmed))
       return claims.find(({ isConfirmed }) => isConfirmed)?.roomId;
@@ -121,25 +122,26 @@ export class Arrivals {
   }
 
   /** Those of the events that have not been pushed and had their effect meanwhile. */
-  private async unheard(events: readonly RoomEvent[]): Promise<RoomEvent[]> {
-    const namesOf = ({ event_id: id }: RoomEvent): string[] => [id, `${id} seen`];
-    const { taken } = await readFacts(this.parts.db, { once: events.flatMap(namesOf) });
-    return events.filter((event) => !namesOf(event).some((name) => taken.includes(name)));
+  private unheard(events: readonly RoomEvent[]): Promise<RoomEvent[]> {
+    return this.router.withoutLookups((facts) =>
+      events.filter(({ event_id: eventId }) =>
+        (['ran', 'seen'] as const).every((kind) => !facts.isTaken(dedupeKey({ kind, eventId }))),
+      ),
+    );
   }
 
   /** Routes events to one bot. Each has a commit of its own, as one may open a prompt that the next answers. */
   private async catchUp(botId: string, events: readonly RoomEvent[]): Promise<string[]> {
-    const { catalogue, commit, isFull } = this.parts;
+    const { catalogue, commit } = this;
     const handled: string[] = [];
     for (const event of events) {
       const bot = catalogue.find(botId, event.room_id);
       if (!bot?.active || catalogue.findByUserId(event.sender)) continue;
       const isSealed = event.type === 'm.room.encrypted' && typeof event.content.ciphertext === 'string';
       const route = async (): Promise<Changes> => {
-        const arrival = { sender: event.sender, arrivedAt: Date.now() };
         if (!isSealed)
-          return decide(this.parts, arrival, (facts) =>
-            routeEvent(event, { catalogue, facts, isFull, bots: [bot], pass: botId }),
+          return this.router.withLookups(event.sender, Date.now(), (facts) =>
+            routeEvent(event, facts, { bots: [bot], scope: botId }),
           );
         const task = { kind: 'decrypt', event: { ...event, unsigned: undefined }, onlyFor: botId } as const;
         return (await this.decrypter.run({ ...newInboxJob(event.room_id, task), task }, 0)).changes;

@@ -7,6 +7,9 @@ import { countInPeriod, isEmpty, mergeChanges, type Changes, type Outcome } from
 import type { RoomEvent } from '../../model/event.ts';
 import { diagnose, HomeserverError } from '../../model/failure.ts';
 import { laneOf, newJob, type DecryptTask, type Job } from '../../model/jobs.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
+import { counterKey, dedupeKey, type DedupeKey } from '../../model/keys.ts';
+import type { Database } from '../../store/database.ts';
 import { readHead } from '../../store/lanes.ts';
 import { backoffMs } from '../../support/backoff.ts';
 import { timeOf } from '../../support/ids.ts';
@@ -14,19 +17,11 @@ import { LIMITS } from '../../support/limits.ts';
 import { Refusal } from '../../support/refusal.ts';
 import { sha256 } from '../../support/secrets.ts';
 import { botsToHear } from './hearing-bots.ts';
-import { decide, type DecideParts } from './router.ts';
+import type { Router } from './router.ts';
 import type { Facts } from './routing-state.ts';
-import type { Lookups } from './lookups.ts';
 import { routeEvent, triggerOf } from './route-event.ts';
 
 // An encrypted event whose key is missing moves aside from its room's inbox, to a lane for its session.
-
-export interface DecryptParts extends DecideParts {
-  readonly devices: Devices;
-  readonly homeserver: Homeserver;
-  readonly isFull: (lane: string) => boolean;
-  readonly lookups: Lookups;
-}
 
 type Try = { readonly bot: Bot } & Opened;
 
@@ -37,9 +32,13 @@ const ADVICE =
   'or have it start a new session (/discardsession in Element).';
 
 /** The same for a copy of the event, however its base64 or its signature is spelt. */
-function ciphertextName({ content }: RoomEvent, bot: Bot): string {
+function ciphertextKey({ content }: RoomEvent, bot: Bot): DedupeKey {
   const signed = Buffer.from(String(content.ciphertext), 'base64').subarray(0, -SIGNATURE_BYTES);
-  return `ciphertext ${sha256(signed.toString('base64')).toString('base64url')} ${bot.id}`;
+  return dedupeKey({
+    kind: 'decrypted',
+    digest: sha256(signed.toString('base64')).toString('base64url'),
+    botId: bot.id,
+  });
 }
 
 function record(bot: Bot, event: RoomEvent, status: 'failed' | 'rejected', error: string): Changes {
@@ -55,7 +54,7 @@ function giveUp(
 ): Changes {
   const [first] = failures;
   if (!first) return {};
-  const name = `unreadable ${event.room_id} ${event.sender}`;
+  const name = counterKey({ kind: 'unreadable', roomId: event.room_id, sender: event.sender });
   const counter = countInPeriod(name, facts.counter(name), Date.now(), NOTICE_EVERY_MS);
   const origin = { ...originIn(first.bot, event.room_id), trigger: triggerOf(event) };
   const tells = counter.count === 1 && !isExpired(event.origin_server_ts);
@@ -70,22 +69,28 @@ function giveUp(
 
 /** Decrypts stored events, and routes them as if they had just arrived in plain text. */
 export class Decrypter {
-  constructor(private readonly parts: DecryptParts) {}
+  constructor(
+    private readonly router: Router,
+    private readonly db: Database,
+    private readonly catalogue: Catalogue,
+    private readonly devices: Devices,
+    private readonly homeserver: Homeserver,
+  ) {}
 
   async run(job: Job<DecryptTask>, earlierTries: number): Promise<Outcome> {
-    const { db, catalogue } = this.parts;
+    const { db, catalogue } = this;
     const { event, waiting, onlyFor } = job.task;
     const aside = (botIds: readonly string[], round: number): Job =>
       newJob(job, { ...job.task, waiting: { botIds, round, since: waiting?.since ?? Date.now() } });
     // A bot that is still waiting for this session's key must not take a later message first.
     const ahead = waiting ? undefined : await readHead<DecryptTask>(db, laneOf(aside([], 0)));
     const behind = ahead?.task.waiting?.botIds ?? [];
-    const arrival = { sender: event.sender, arrivedAt: timeOf(job.id) };
+    const arrivedAt = timeOf(job.id);
     const audience = onlyFor
       ? [catalogue.find(onlyFor, event.room_id) ?? []]
           .flat()
           .filter(({ active, id }) => active && catalogue.membership(id, event.room_id))
-      : await decide(this.parts, arrival, (facts) => botsToHear(catalogue, facts, event));
+      : await this.router.withLookups(event.sender, arrivedAt, (facts) => botsToHear(event, facts));
     const bots = audience.filter(
       (bot) =>
         bot.manifest.encryption && !ignores(bot, event.sender) && (waiting?.botIds.includes(bot.id) ?? true),
@@ -105,7 +110,7 @@ export class Decrypter {
     const readers = tries.filter((one) => one.kind === 'read');
     const failures = tries.filter((one) => one.kind !== 'read').filter((one) => !late.includes(one));
     const round = waiting?.round ?? 0;
-    const changes = await decide(this.parts, arrival, (facts) =>
+    const changes = await this.router.withLookups(event.sender, arrivedAt, (facts) =>
       mergeChanges([
         this.route(facts, event, readers, onlyFor ?? (round > 0 ? String(round) : undefined)),
         giveUp(facts, event, failures),
@@ -118,10 +123,10 @@ export class Decrypter {
 
   private async decrypt(bot: Bot, event: RoomEvent): Promise<Opened> {
     try {
-      return await this.parts.devices.decrypt(originIn(bot, event.room_id), event);
+      return await this.devices.decrypt(originIn(bot, event.room_id), event);
     } catch (error) {
       // One bot's broken device must not keep the event from the others.
-      const fault = await diagnose(error, this.parts.homeserver);
+      const fault = await diagnose(error, this.homeserver);
       if (fault === 'away' || !(error instanceof Refusal || error instanceof HomeserverError)) throw error;
       return { kind: fault === 'own' ? 'refused' : 'waiting', cause: error.message };
     }
@@ -132,24 +137,20 @@ export class Decrypter {
     facts: Facts,
     sealed: RoomEvent,
     readers: readonly Extract<Try, { kind: 'read' }>[],
-    pass: string | undefined,
+    scope: string | undefined,
   ): Changes {
     const [first] = readers;
     if (!first || first.event.type === 'm.room.encrypted') return {};
-    const fresh = readers.map(({ bot }) => bot).filter((bot) => !facts.isTaken(ciphertextName(sealed, bot)));
+    const fresh = readers.map(({ bot }) => bot).filter((bot) => !facts.isTaken(ciphertextKey(sealed, bot)));
     if (fresh.length === 0)
       return record(first.bot, sealed, 'rejected', 'It is a copy of an earlier encrypted message.');
-    const names = fresh.map((bot) => ciphertextName(sealed, bot));
-    const { catalogue, isFull } = this.parts;
-    const all = catalogue.botsIn(sealed.room_id);
+    const names = fresh.map((bot) => ciphertextKey(sealed, bot));
+    const all = this.catalogue.botsIn(sealed.room_id);
     const own = all.filter(({ id }) => fresh.some((bot) => bot.id === id));
     // The room's index is cached under the catalogue's own array.
-    const changes = routeEvent(first.event, {
-      catalogue,
-      facts,
-      isFull,
+    const changes = routeEvent(first.event, facts, {
       bots: own.length === all.length && own.length === fresh.length ? all : fresh,
-      pass,
+      scope,
     });
     return mergeChanges([changes, isEmpty(changes) ? { once: names } : { onceEver: names }]);
   }

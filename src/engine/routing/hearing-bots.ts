@@ -1,5 +1,4 @@
 import type { Bot } from '../bots/bot.ts';
-import type { Catalogue } from '../bots/catalogue.ts';
 import type { Membership } from '../../model/changes.ts';
 import type { RoomEvent } from '../../model/event.ts';
 import { serverOf } from '../../model/identifiers.ts';
@@ -25,7 +24,8 @@ function hasMissed({ absence, caughtUp }: Membership, bot: Bot, event: RoomEvent
  * The bots that are to hear a pushed event. A homeserver may push what was said while a bot was out of the room,
  * and what it has caught up on already. Unless one is left out, this is the catalogue's own array.
  */
-export function botsToHear(catalogue: Catalogue, facts: Facts, event: RoomEvent): readonly Bot[] {
+export function botsToHear(event: RoomEvent, facts: Facts): readonly Bot[] {
+  const { catalogue } = facts;
   const bots = catalogue.botsIn(event.room_id);
   let past = pasts.get(bots);
   if (!past) {

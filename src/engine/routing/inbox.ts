@@ -1,12 +1,13 @@
 import type { Catalogue } from '../bots/catalogue.ts';
+import { dedupeKey } from '../../model/keys.ts';
 import type { Changes, Outcome } from '../../model/changes.ts';
 import { identityOf, type RoomEvent } from '../../model/event.ts';
 import type { History } from '../../model/failure.ts';
 import { isJobOf, newInboxJob, type InboxTask, type Job } from '../../model/jobs.ts';
 import { timeOf } from '../../support/ids.ts';
-import { Arrivals, type ArrivalParts } from './arrivals.ts';
-import { decide } from './router.ts';
-import { Decrypter } from './decrypt.ts';
+import type { Arrivals } from './arrivals.ts';
+import type { Router } from './router.ts';
+import type { Decrypter } from './decrypt.ts';
 import type { Facts } from './routing-state.ts';
 import { routeRoomChange } from './membership.ts';
 import { routeEvent } from './route-event.ts';
@@ -15,8 +16,8 @@ import { routeEvent } from './route-event.ts';
 // take long, and all that follow them or a bot's arrival.
 
 /** Stores an event for its room's inbox, unless that has been done before. */
-export function toInbox(event: RoomEvent, catalogue: Catalogue, facts: Facts): Changes {
-  const name = `${identityOf(event)} stored`;
+export function toInbox(event: RoomEvent, facts: Facts): Changes {
+  const name = dedupeKey({ kind: 'stored', eventId: identityOf(event) });
   if (facts.isTaken(name)) return {};
   const task: InboxTask =
     event.type === 'm.room.encrypted'
@@ -24,29 +25,28 @@ export function toInbox(event: RoomEvent, catalogue: Catalogue, facts: Facts): C
       : { kind: 'route', event };
   // Answers that are on their way must learn of this at once.
   const { encryption } =
-    event.type === 'm.room.encryption' ? routeRoomChange(catalogue, event) : ({} as Changes);
+    event.type === 'm.room.encryption' ? routeRoomChange(facts.catalogue, event) : ({} as Changes);
   return { once: [name], jobs: [newInboxJob(event.room_id, task)], encryption };
 }
 
 /** Routes stored events as if they had just arrived. */
 export class Inbox {
-  private readonly decrypter: Decrypter;
-  private readonly arrivals: Arrivals;
-
-  constructor(private readonly parts: ArrivalParts) {
-    this.decrypter = new Decrypter(parts);
-    this.arrivals = new Arrivals(parts, this.decrypter);
-  }
+  constructor(
+    private readonly router: Router,
+    private readonly catalogue: Catalogue,
+    private readonly decrypter: Decrypter,
+    private readonly arrivals: Arrivals,
+  ) {}
 
   async run(job: Job<InboxTask>, history: History): Promise<Outcome> {
-    const { catalogue, isFull } = this.parts;
     if (isJobOf('decrypt', job)) return this.decrypter.run(job, history.failures);
     if (isJobOf('arrive', job)) return { changes: await this.arrivals.run(job) };
     const { kind, event } = job.task as Extract<InboxTask, { event: RoomEvent }>;
-    if (kind === 'early-invite') return { changes: routeRoomChange(catalogue, event) };
-    const arrival = { sender: event.sender, arrivedAt: timeOf(job.id) };
+    if (kind === 'early-invite') return { changes: routeRoomChange(this.catalogue, event) };
     return {
-      changes: await decide(this.parts, arrival, (facts) => routeEvent(event, { catalogue, facts, isFull })),
+      changes: await this.router.withLookups(event.sender, timeOf(job.id), (facts) =>
+        routeEvent(event, facts),
+      ),
     };
   }
 }

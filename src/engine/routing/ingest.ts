@@ -4,68 +4,46 @@ import {
   isEmpty,
   mergeChanges,
   retryOnConflict,
-  type Assumptions,
   type Changes,
   type Commit,
-  type Counter,
 } from '../../model/changes.ts';
 import { isSoftFailed, readEvent, type RoomEvent } from '../../model/event.ts';
 import { faultOf } from '../../model/failure.ts';
 import { Budget, Postponed } from '../../support/budget.ts';
-import type { Metrics } from '../../support/metrics.ts';
-import { confirm, passOf, type DecideParts, type Pass } from './router.ts';
-import { Facts, Knowledge } from './routing-state.ts';
+import type { Logger } from '../../support/log.ts';
+import type { Router } from './router.ts';
+import type { Facts } from './routing-state.ts';
 import { toInbox } from './inbox.ts';
 import { routeEvent } from './route-event.ts';
-
-export interface IngestParts extends DecideParts {
-  readonly commit: Commit;
-  readonly isFull: (lane: string) => boolean;
-  readonly metrics: Metrics;
-  readonly onFailure: () => void;
-  readonly pushes: PushClock;
-}
 
 // Routing must not keep the process from everything else for a whole transaction.
 const RUN_MS = 30;
 // A room whose events take longer than this in one transaction has the rest of them routed in its inbox.
 const ROOM_MS = 100;
-const COUNTERS_IN_MEMORY = 50_000;
-// A wrong guess costs a whole group commit, and with a second replica at work there would be many.
-const WARY_MS = 30_000;
 
 /** How long each room's events have taken so far. Infinity sends all of them to its inbox. */
 type RoomTimes = Map<string, number>;
 
-/** Turns a transaction's events into committed work, usually with one statement. It never waits for the homeserver. */
+/** Turns a transaction's events into committed work, usually with one read and one commit. It never waits for the homeserver. */
 export class Ingest {
-  /** As this replica last wrote them. */
-  private readonly counters = new Map<string, Counter>();
-  private readsUntil = 0;
-
-  constructor(private readonly parts: IngestParts) {}
+  constructor(
+    private readonly router: Router,
+    private readonly commit: Commit,
+    private readonly pushes: PushClock,
+    private readonly log: Logger,
+  ) {}
 
   /** Fails only if trying again could help: the homeserver repeats a failed transaction for ever, and holds back the rest. */
   async receive(raw: readonly unknown[]): Promise<void> {
+    const arrivedAt = Date.now();
     const events = raw.flatMap((item) => readEvent(item) ?? []);
     if (events.length < raw.length)
-      this.parts.log.warn({ count: raw.length - events.length }, 'skipped malformed events');
-    const { metrics, onFailure, pushes } = this.parts;
-    const arrivedAt = Date.now();
-    metrics.events.inc(raw.length);
-    try {
-      await metrics.timed(
-        'transaction',
-        this.settle(
-          events.filter((event) => !isSoftFailed(event)),
-          new Map(),
-        ),
-      );
-      pushes.note(events, arrivedAt);
-    } catch (error) {
-      onFailure();
-      throw error;
-    }
+      this.log.warn({ count: raw.length - events.length }, 'skipped malformed events');
+    await this.settle(
+      events.filter((event) => !isSoftFailed(event)),
+      new Map(),
+    );
+    this.pushes.note(events, arrivedAt);
   }
 
   private async settle(events: readonly RoomEvent[], times: RoomTimes): Promise<void> {
@@ -80,7 +58,7 @@ export class Ingest {
       else if (times.get(event.room_id) !== Infinity)
         await this.settle(rest, new Map([[event.room_id, Infinity]]));
       else
-        this.parts.log.error(
+        this.log.error(
           { room: event.room_id, event: event.event_id, err: error },
           'cannot even store an event, and skipped it',
         );
@@ -89,7 +67,7 @@ export class Ingest {
 
   /** Routes an event now if that takes no lookup and little time, and if none of its room is waiting before it. */
   private admit(event: RoomEvent, facts: Facts, times: RoomTimes): Changes {
-    const { catalogue, isFull } = this.parts;
+    const { catalogue } = facts;
     const { room_id: roomId, state_key: stateKey } = event;
     if (stateKey === undefined && catalogue.findByUserId(event.sender)) return {};
     if (event.type === 'm.room.encrypted') {
@@ -97,16 +75,16 @@ export class Ingest {
       const isReadable = stateKey === undefined && typeof event.content.ciphertext === 'string';
       const mayBeRead =
         catalogue.botsIn(roomId).some(({ manifest }) => manifest.encryption) || facts.hasInbox(roomId);
-      return isReadable && mayBeRead ? toInbox(event, catalogue, facts) : {};
+      return isReadable && mayBeRead ? toInbox(event, facts) : {};
     }
     const spentMs = times.get(roomId) ?? 0;
-    if (spentMs > ROOM_MS || facts.hasInbox(roomId)) return toInbox(event, catalogue, facts);
+    if (spentMs > ROOM_MS || facts.hasInbox(roomId)) return toInbox(event, facts);
     const started = performance.now();
     try {
-      return new Budget(event.sender).slice(() => routeEvent(event, { catalogue, facts, isFull }));
+      return new Budget(event.sender).slice(() => routeEvent(event, facts));
     } catch (error) {
       if (!(error instanceof Postponed)) throw error;
-      return toInbox(event, catalogue, facts);
+      return toInbox(event, facts);
     } finally {
       times.set(roomId, spentMs + performance.now() - started);
     }
@@ -133,34 +111,13 @@ export class Ingest {
     return effects;
   }
 
-  /** What the commit can check by itself, in place of a read before it. Undefined unless it is likely to hold. */
-  private assumptionsOf({ generation, facts, result }: Pass<Changes[]>): Assumptions | undefined {
-    const { assumed, faults } = facts;
-    const counters = assumed.counters.flatMap((name) => this.counters.get(name) ?? []);
-    const isUnsure = assumed.prompts.length + faults.length > 0 || counters.length < assumed.counters.length;
-    if (isUnsure || Date.now() < this.readsUntil || result.every(isEmpty)) return undefined;
-    return { generation, untaken: assumed.once, counters, emptyLanes: assumed.lanes };
-  }
-
   /** Returns how many of the events it has dealt with. */
   private async commitRun(events: readonly RoomEvent[], times: RoomTimes): Promise<number> {
-    const { commit, log } = this.parts;
-    const known = new Knowledge(this.counters);
-    const nextPass = (): Pass<Changes[]> =>
-      passOf(this.parts, (facts) => this.routeRun(events, facts, times), new Facts(known, false));
-    const first = nextPass();
-    const assumptions = this.assumptionsOf(first);
-    const { result: effects } = assumptions ? first : await confirm(this.parts, first, nextPass);
+    const { commit, log } = this;
+    const effects = await this.router.withoutLookups((facts) => this.routeRun(events, facts, times));
     const changes = mergeChanges(effects);
     if (isEmpty(changes)) return effects.length;
-    try {
-      await commit(assumptions ? mergeChanges([changes, { assumptions: [assumptions] }]) : changes);
-    } catch (error) {
-      this.readsUntil = Date.now() + WARY_MS;
-      throw error;
-    }
-    if (this.counters.size > COUNTERS_IN_MEMORY) this.counters.clear();
-    for (const counter of changes.counters ?? []) this.counters.set(counter.name, counter);
+    await commit(changes);
     // The work that this has started goes out before the acknowledgement, for which nobody is waiting.
     await new Promise(setImmediate);
     for (const { id, botId, roomId, trigger, status } of changes.invocations ?? []) {

@@ -182,11 +182,5 @@ class Reader {
 
 /** Undefined if the message is no command, and asks for nothing. */
 export function readCommand(scene: Scene): Reading | undefined {
-  const { content } = scene;
-  const index = RoomIndex.of(scene.bots);
-  const isPlain =
-    typeof content.body === 'string' && content.formatted_body === undefined && !blockIn(content);
-  return isPlain && index.isPlainlyChatter(content.body as string)
-    ? undefined
-    : new Reader(scene, index).read();
+  return new Reader(scene, RoomIndex.of(scene.bots)).read();
 }

@@ -8,7 +8,8 @@ import type { Facts } from './routing-state.ts';
 const BUSY_NOTICE = 'Sorry, I have too much waiting to take that on. Please try again later.';
 
 /** An event's changes, less the jobs for which their bot has no room. Their invocations fail, and can be replayed. */
-export function withinQueueLimit(changes: Changes, isFull: (lane: string) => boolean, facts: Facts): Changes {
+export function withinQueueLimit(changes: Changes, facts: Facts): Changes {
+  const { isFull } = facts;
   const { jobs = [], invocations = [] } = changes;
   const isMute = (job: Job): boolean => isFull(laneId('outbox', job.botId, job.roomId));
   // What opens or closes a prompt must go out, and the cap on prompts bounds it.

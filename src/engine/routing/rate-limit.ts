@@ -1,3 +1,4 @@
+import { counterKey } from '../../model/keys.ts';
 import type { Bot } from '../bots/bot.ts';
 import { isExpired } from '../bots/invocations.ts';
 import { countInPeriod, mergeChanges } from '../../model/changes.ts';
@@ -13,7 +14,7 @@ export function withinRateLimit(
   const limit = bot.manifest.rate_limit;
   const now = sentAt(scene);
   if (!limit || isExpired(now)) return respond();
-  const name = `commands ${bot.id} ${scene.event.sender}`;
+  const name = counterKey({ kind: 'commands', botId: bot.id, sender: scene.event.sender });
   const periodMs = limit.per_s * 1000;
   const counter = countInPeriod(name, scene.facts.counter(name), now, periodMs);
   const counted = ({ changes, ran }: Routed): Routed => ({

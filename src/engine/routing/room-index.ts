@@ -19,7 +19,6 @@ export interface Audience {
 }
 
 const MOST_NAME_WORDS = 8;
-const PLAIN_WORD = /^[\w'.?!]+(?=[:,]?(?: |$))/;
 
 function normalName(name: string): string {
   return name
@@ -47,7 +46,6 @@ export class RoomIndex {
   private readonly byName: ReadonlyMap<string, readonly Bot[]>;
   private readonly nameStarts: ReadonlySet<string>;
   private readonly helpWords: ReadonlySet<string>;
-  private readonly leads: ReadonlySet<string>;
 
   /** The catalogue hands out the same array until the room's bots change. */
   static of(bots: readonly Bot[]): RoomIndex {
@@ -69,13 +67,6 @@ export class RoomIndex {
     this.byName = groupBy(bots, namesOf);
     this.nameStarts = new Set([...this.byName.keys()].map((name) => normalName(name.split(' ', 1).join(''))));
     this.helpWords = new Set(['!', ...bots.map(sigilOf)].map((sigil) => `${sigil}help`));
-    this.leads = new Set([...this.byWord.keys(), ...this.nameStarts, ...this.helpWords].map(normalName));
-  }
-
-  /** A quick look at the first word, which settles most chatter. If this is false, the text may still be nothing. */
-  isPlainlyChatter(text: string): boolean {
-    const word = PLAIN_WORD.exec(text)?.[0].toLowerCase();
-    return word !== undefined && !this.leads.has(word);
   }
 
   /** The ways to read a text, the likeliest first. */

@@ -1,62 +1,69 @@
-import type { Catalogue } from '../bots/catalogue.ts';
 import type { Database } from '../../store/database.ts';
 import { readFacts } from '../../store/routing-state.ts';
 import { Budget } from '../../support/budget.ts';
 import type { Logger } from '../../support/log.ts';
-import { Facts, Knowledge } from './routing-state.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
 import type { Lookups } from './lookups.ts';
+import { Facts, Knowledge } from './routing-state.ts';
 
-export interface DecideParts {
-  readonly db: Database;
-  readonly catalogue: Catalogue;
-  readonly log: Logger;
-}
+/** Routing itself: it does no I/O, and may be run several times. */
+type Route<T> = (facts: Facts) => T;
 
-export interface Pass<T> {
-  readonly generation: number;
+interface Attempt<T> {
   readonly facts: Facts;
   readonly result: T;
 }
 
-export function passOf<T>({ catalogue }: DecideParts, route: (facts: Facts) => T, facts: Facts): Pass<T> {
-  return { generation: catalogue.generation, facts, result: route(facts) };
-}
+/** Runs routing, loads the state that it turned out to need, and runs it again if that makes a difference. */
+export class Router {
+  constructor(
+    private readonly db: Database,
+    private readonly catalogue: Catalogue,
+    private readonly lookups: Lookups,
+    private readonly isFull: (lane: string) => boolean,
+    private readonly log: Logger,
+  ) {}
 
-/** Makes passes until nothing that one assumed turns out false. For chatter and most commands that is the first. */
-export async function confirm<T>(
-  { db, catalogue, log }: DecideParts,
-  first: Pass<T>,
-  nextPass: () => Pass<T> | Promise<Pass<T>>,
-): Promise<Pass<T>> {
-  for (let pass = first; ; pass = await nextPass()) {
-    const { generation, facts } = pass;
-    if (pass === first || Object.values(facts.assumed).some((keys) => keys.length > 0)) {
-      const stored = await readFacts(db, facts.assumed);
-      await catalogue.catchUp(stored.generation);
-      // One catch-up is enough: what changes after the events have arrived need not apply to them.
-      if (facts.known.learn(facts.assumed, stored) || (pass === first && stored.generation > generation))
-        continue;
-    }
-    if (facts.questions.size === 0) for (const { fields, message } of facts.faults) log.warn(fields, message);
-    return pass;
+  /** With the database alone. A question for the homeserver throws `Postponed` inside `route`. */
+  async withoutLookups<T>(route: Route<T>): Promise<T> {
+    const known = new Knowledge();
+    return (await this.confirm(() => this.attempt(route, known, false))).result;
   }
-}
 
-/** Routes one event with all the lookups and time that it may have. Nothing but its own room may be waiting for this. */
-export async function decide<T>(
-  parts: DecideParts & { readonly lookups: Lookups },
-  { sender, arrivedAt }: { readonly sender: string; readonly arrivedAt: number },
-  route: (facts: Facts) => T,
-): Promise<T> {
-  const [known, budget] = [new Knowledge(), new Budget(sender)];
-  const nextPass = (): Promise<Pass<T>> => budget.finish(() => passOf(parts, route, new Facts(known, true)));
-  for (;;) {
-    const { facts, result } = await confirm(parts, await nextPass(), nextPass);
-    if (facts.questions.size === 0) return result;
-    await Promise.all(
-      [...facts.questions].map(async ([key, question]) =>
-        known.answers.set(key, await parts.lookups.ask(question, arrivedAt)),
-      ),
-    );
+  /** For one event, with all the lookups and time that it may have. Nothing but its own room may be waiting for this. */
+  async withLookups<T>(sender: string, arrivedAt: number, route: Route<T>): Promise<T> {
+    const [known, budget] = [new Knowledge(), new Budget(sender)];
+    for (;;) {
+      const { facts, result } = await this.confirm(() =>
+        budget.finish(() => this.attempt(route, known, true)),
+      );
+      if (facts.questions.size === 0) return result;
+      await Promise.all(
+        [...facts.questions].map(async ([key, question]) =>
+          known.answers.set(key, await this.lookups.ask(question, arrivedAt)),
+        ),
+      );
+    }
+  }
+
+  private attempt<T>(route: Route<T>, known: Knowledge, mayAsk: boolean): Attempt<T> {
+    const facts = new Facts(this.catalogue, this.isFull, known, mayAsk);
+    return { facts, result: route(facts) };
+  }
+
+  /** Makes attempts until nothing that one assumed turns out false. For chatter that is the first. */
+  private async confirm<T>(next: () => Attempt<T> | Promise<Attempt<T>>): Promise<Attempt<T>> {
+    for (let isFirst = true; ; isFirst = false) {
+      const attempt = await next();
+      const { assumed, known, generation, questions, faults } = attempt.facts;
+      if (isFirst || Object.values(assumed).some((keys) => keys.length > 0)) {
+        const stored = await readFacts(this.db, assumed);
+        await this.catalogue.catchUp(stored.generation);
+        // One catch-up is enough: what changes after the events have arrived need not apply to them.
+        if (known.learn(assumed, stored) || (isFirst && stored.generation > generation)) continue;
+      }
+      if (questions.size === 0) for (const { fields, message } of faults) this.log.warn(fields, message);
+      return attempt;
+    }
   }
 }

@@ -1,3 +1,5 @@
+import type { Catalogue } from '../bots/catalogue.ts';
+import type { CounterKey, DedupeKey } from '../../model/keys.ts';
 import { originIn, type Bot } from '../bots/bot.ts';
 import type { Devices } from '../encryption/devices.ts';
 import type { BotClient } from '../../matrix/client.ts';
@@ -23,10 +25,7 @@ export class Knowledge {
   readonly states = new Map<string, unknown>();
   readonly answers = new Map<string, unknown>();
 
-  /** `guesses` are counters as they probably stand. */
-  constructor(readonly guesses?: ReadonlyMap<string, Counter>) {}
-
-  /** Returns whether anything is not as it was assumed. */
+  /** Returns whether anything was found, and so is not as it was assumed. */
   learn(
     { once = [], counters = [], lanes = [], prompts = [], states = [] }: FactQuery,
     stored: StoredFacts,
@@ -40,14 +39,8 @@ export class Knowledge {
     const byRoom = groupBy(stored.prompts, ({ roomId }) => [roomId]);
     for (const query of prompts) this.prompts.set(keyOf(query), byRoom.get(query.roomId) ?? []);
     for (const id of states) this.states.set(id, stored.states[id]);
-    const isSurprise = (name: string): boolean => {
-      const [guess, found] = [this.guesses?.get(name), this.counters.get(name)];
-      return guess?.count !== found?.count || guess?.since !== found?.since;
-    };
-    return (
-      stored.taken.length + stored.lanes.length + stored.prompts.length + states.length > 0 ||
-      counters.some(isSurprise)
-    );
+    const { taken, counters: counted, lanes: busy, prompts: open } = stored;
+    return [taken, counted, busy, open, states].some((found) => found.length > 0);
   }
 }
 
@@ -60,27 +53,33 @@ export interface Question {
 }
 
 /**
- * The shared state, as one pass of routing sees it. Whatever is not known yet is taken to be absent and is
+ * The shared state, as one attempt at routing sees it. Whatever is not known yet is taken to be absent and is
  * noted, so routing never waits, and one query can then check everything that it assumed.
  */
 export class Facts {
   readonly assumed = {
-    once: [] as string[],
-    counters: [] as string[],
+    once: [] as DedupeKey[],
+    counters: [] as CounterKey[],
     lanes: [] as string[],
     prompts: [] as PromptQuery[],
     states: [] as string[],
   };
   readonly questions = new Map<string, Question>();
-  /** To be logged if this pass is the one that counts. */
+  /** To be logged if this attempt is the one that counts. */
   readonly faults: { readonly fields: JsonObject; readonly message: string }[] = [];
   private readonly written = new Knowledge();
 
+  readonly generation: number;
+
   /** Unless it `mayAsk`, a question for the homeserver postpones the event. */
   constructor(
+    readonly catalogue: Catalogue,
+    readonly isFull: (lane: string) => boolean,
     readonly known: Knowledge,
     private readonly mayAsk: boolean,
-  ) {}
+  ) {
+    this.generation = catalogue.generation;
+  }
 
   /** Lets later events see an earlier one's effects. */
   apply({ once = [], counters = [], jobs = [] }: Changes): void {
@@ -93,15 +92,14 @@ export class Facts {
     this.faults.push({ fields: { bot: bot.id, room: event.room_id, event: event.event_id }, message });
   }
 
-  isTaken(name: string): boolean {
+  isTaken(name: DedupeKey): boolean {
     if (!this.known.taken.has(name)) this.assumed.once.push(name);
     return this.written.taken.get(name) ?? this.known.taken.get(name) ?? false;
   }
 
-  counter(name: string): Counter | undefined {
-    const isKnown = this.known.counters.has(name);
-    if (!isKnown) this.assumed.counters.push(name);
-    return this.written.counters.get(name) ?? (isKnown ? this.known.counters : this.known.guesses)?.get(name);
+  counter(name: CounterKey): Counter | undefined {
+    if (!this.known.counters.has(name)) this.assumed.counters.push(name);
+    return this.written.counters.get(name) ?? this.known.counters.get(name);
   }
 
   /** Whether earlier events of a room are waiting in its inbox. */
@@ -115,7 +113,7 @@ export class Facts {
   }
 
   /**
-   * At least the open prompts that an event could answer, the newest first, without their `state`. A pass ends with
+   * At least the open prompts that an event could answer, the newest first, without their `state`. An attempt ends with
    * the first event that opens or closes one.
    */
   prompts(query: PromptQuery): readonly OpenPrompt[] {

@@ -1,3 +1,4 @@
+import { counterKey } from '../../model/keys.ts';
 import { ignores, type Bot } from '../bots/bot.ts';
 import { invoke, isExpired, newInvocation, record } from '../bots/invocations.ts';
 import { blockIn } from '../../language/commands/block.ts';
@@ -26,10 +27,10 @@ function spend(scene: Scene, bot: Bot, antispam: Rules['antispam']): Allowance {
   const now = sentAt(scene);
   for (const [scope, subject] of [
     ['user', scene.event.sender],
-    ['room', scene.roomIds.at(-1)],
+    ['room', scene.roomIds.at(-1) ?? scene.event.room_id],
   ] as const) {
     const { max, delay } = antispam[scope];
-    const name = `antispam ${bot.id} ${subject}`;
+    const name = counterKey({ kind: 'antispam', botId: bot.id, subject });
     const old = scene.facts.counter(name);
     const count = old && Math.floor(now / 1000) <= Math.floor(old.since / 1000) + delay ? old.count : 0;
     if (count >= max)

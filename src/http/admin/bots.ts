@@ -1,17 +1,18 @@
 import { z } from 'zod';
+import type { Registry } from '../../engine/bots/registry.ts';
+import type { Catalogue } from '../../engine/bots/catalogue.ts';
+import type { Database } from '../../store/database.ts';
 import type { Bot } from '../../engine/bots/bot.ts';
 import { manifestSchema } from '../../engine/bots/manifest.ts';
 import { maskManifest } from '../../engine/bots/masking.ts';
 import { readLatestWork } from '../../store/activity.ts';
-import { newId } from '../../support/ids.ts';
 import { asObject, isObject } from '../../support/json.ts';
 import { LIMITS } from '../../support/limits.ts';
 import { Refusal } from '../../support/refusal.ts';
 import { issueAt } from '../../support/validate.ts';
-import { operation } from '../operation.ts';
-import type { AdminParts } from '../parts.ts';
+import { operation, type Operation } from '../operation.ts';
 import { flag, ifMatch, page, pageSchema, readDocuments } from '../requests.ts';
-import { botView, pageOf, pingView, savedBotView, type BotView } from '../responses.ts';
+import { botView, pageOf, savedBotView, type BotView } from '../responses.ts';
 
 function showStored(bot: Bot): Omit<BotView, 'room_count' | 'health'> {
   const { id, userId, revision, createdAt, updatedAt } = bot.stored;
@@ -25,7 +26,7 @@ function showStored(bot: Bot): Omit<BotView, 'room_count' | 'health'> {
   };
 }
 
-async function show({ db, catalogue }: AdminParts, ids: readonly string[]): Promise<BotView[]> {
+async function show(db: Database, catalogue: Catalogue, ids: readonly string[]): Promise<BotView[]> {
   const bots = ids.map((id) => catalogue.get(id));
   const latest = await readLatestWork(db, ids);
   return bots.map((bot) => {
@@ -52,83 +53,67 @@ function manifestFor(id: string, documents: readonly unknown[]): unknown {
   ]);
 }
 
-export const botOperations = [
-  operation({
-    id: 'listBots',
-    route: 'GET /bots',
-    summary: 'List the bots by ID',
-    query: pageSchema,
-    result: pageOf(botView),
-    async handle(parts, { query: { limit, cursor = '' } }) {
-      const ids = parts.catalogue.ids().filter((id) => id > cursor);
-      const { items, next_cursor } = page(ids, limit, String);
-      return { items: await show(parts, items), next_cursor };
-    },
-  }),
-  operation({
-    id: 'getBot',
-    route: 'GET /bots/{id}',
-    summary: 'Read a bot',
-    result: botView,
-    async handle(parts, { params, response }) {
-      const [bot] = (await show(parts, [params.id])) as [BotView];
-      response.set('etag', `"${bot.revision}"`);
-      return bot;
-    },
-  }),
-  operation({
-    id: 'saveBot',
-    route: 'PUT /bots/{id}',
-    summary: 'Create or update a bot. It is live on every replica on return',
-    headers: ['If-Match'],
-    query: z.strictObject({ dry_run: flag.describe('Checks the manifest, and saves nothing.') }),
-    body: {
-      schema: manifestSchema.partial({ id: true }).meta({ id: 'Manifest' }),
-      takesYaml: true,
-      read: (request) => readDocuments(request, LIMITS.manifestBytes, 'The manifest'),
-    },
-    statuses: [200, 201],
-    result: savedBotView,
-    async handle({ registry }, { params: { id }, query: { dry_run: isDryRun }, body, request, response }) {
-      const { bot, change, generatedSecret, warnings } = await registry.save(manifestFor(id, body), {
-        precondition: ifMatch(request),
-        isDryRun,
-      });
-      const others = body.length > 1 ? [issueAt([], `only the document with the id ${id} was applied`)] : [];
-      if (!isDryRun)
-        response.status(change === 'created' ? 201 : 200).set('etag', `"${bot.stored.revision}"`);
-      return {
-        ...showStored(bot),
-        change,
-        webhook_secret: generatedSecret,
-        warnings: [...warnings, ...others],
-      };
-    },
-  }),
-  operation({
-    id: 'deleteBot',
-    route: 'DELETE /bots/{id}',
-    summary: 'Delete a bot with its config, secrets, tokens and waiting jobs. It leaves its rooms',
-    headers: ['If-Match'],
-    handle: ({ registry }, { params, request }) => registry.remove(params.id, ifMatch(request)),
-  }),
-  operation({
-    id: 'pingBackend',
-    route: 'POST /bots/{id}/ping',
-    summary: "Send a ping to the bot's backend",
-    result: pingView,
-    async handle({ catalogue, largeItems, webhooks }, { params }) {
-      const started = performance.now();
-      const ping = { id: newId('ping'), type: 'ping', timestamp: new Date().toISOString(), data: {} };
-      const result = await largeItems.during(params.id, (awaitRoom) =>
-        webhooks.call(catalogue.get(params.id), ping, { awaitRoom }),
-      );
-      return {
-        ok: result.kind === 'answered',
-        status: result.status ?? null,
-        error: result.kind === 'failed' ? result.error : null,
-        duration_ms: Math.round(performance.now() - started),
-      };
-    },
-  }),
-];
+export function botOperations(db: Database, catalogue: Catalogue, registry: Registry): Operation[] {
+  return [
+    operation({
+      id: 'listBots',
+      route: 'GET /bots',
+      summary: 'List the bots by ID',
+      query: pageSchema,
+      result: pageOf(botView),
+      async handle({ query: { limit, cursor = '' } }) {
+        const ids = catalogue.ids().filter((id) => id > cursor);
+        const { items, next_cursor } = page(ids, limit, String);
+        return { items: await show(db, catalogue, items), next_cursor };
+      },
+    }),
+    operation({
+      id: 'getBot',
+      route: 'GET /bots/{id}',
+      summary: 'Read a bot',
+      result: botView,
+      async handle({ params, response }) {
+        const [bot] = (await show(db, catalogue, [params.id])) as [BotView];
+        response.set('etag', `"${bot.revision}"`);
+        return bot;
+      },
+    }),
+    operation({
+      id: 'saveBot',
+      route: 'PUT /bots/{id}',
+      summary: 'Create or update a bot. It is live on every replica on return',
+      headers: ['If-Match'],
+      query: z.strictObject({ dry_run: flag.describe('Checks the manifest, and saves nothing.') }),
+      body: {
+        schema: manifestSchema.partial({ id: true }).meta({ id: 'Manifest' }),
+        takesYaml: true,
+        read: (request) => readDocuments(request, LIMITS.manifestBytes, 'The manifest'),
+      },
+      statuses: [200, 201],
+      result: savedBotView,
+      async handle({ params: { id }, query: { dry_run: isDryRun }, body, request, response }) {
+        const { bot, change, generatedSecret, warnings } = await registry.save(manifestFor(id, body), {
+          precondition: ifMatch(request),
+          isDryRun,
+        });
+        const others =
+          body.length > 1 ? [issueAt([], `only the document with the id ${id} was applied`)] : [];
+        if (!isDryRun)
+          response.status(change === 'created' ? 201 : 200).set('etag', `"${bot.stored.revision}"`);
+        return {
+          ...showStored(bot),
+          change,
+          webhook_secret: generatedSecret,
+          warnings: [...warnings, ...others],
+        };
+      },
+    }),
+    operation({
+      id: 'deleteBot',
+      route: 'DELETE /bots/{id}',
+      summary: 'Delete a bot with its config, secrets, tokens and waiting jobs. It leaves its rooms',
+      headers: ['If-Match'],
+      handle: ({ params, request }) => registry.remove(params.id, ifMatch(request)),
+    }),
+  ];
+}

@@ -1,6 +1,9 @@
 import { z } from 'zod';
+import type { Keyring } from '../../support/secrets.ts';
+import type { Catalogue } from '../../engine/bots/catalogue.ts';
+import type { Database } from '../../store/database.ts';
 import type { Bot } from '../../engine/bots/bot.ts';
-import type { Edit } from '../../engine/bots/configs.ts';
+import type { Edit, Configs } from '../../engine/bots/configs.ts';
 import { openLayer } from '../../engine/bots/config-layers.ts';
 import { maskConfig } from '../../engine/bots/masking.ts';
 import { writeConfig } from '../../language/config/text.ts';
@@ -11,7 +14,6 @@ import { LIMITS } from '../../support/limits.ts';
 import { Refusal, type Issue } from '../../support/refusal.ts';
 import { collect, validate } from '../../support/validate.ts';
 import { operation, type Body, type Call, type Operation } from '../operation.ts';
-import type { AdminParts } from '../parts.ts';
 import { flag, ifMatch, options, page, pageSchema, queryNumber, readDocuments } from '../requests.ts';
 import { objectView, pageOf, revisionView, savedConfigView, type SavedConfigView } from '../responses.ts';
 
@@ -32,42 +34,62 @@ const valuesBody: Body<JsonObject> = {
 };
 
 /** The bot as it is in the call's room, if there is one. */
-function target({ catalogue }: AdminParts, { params: { id, room } }: Call): Bot {
+function target(catalogue: Catalogue, { params: { id, room } }: Call): Bot {
   if (room !== '' && !looksLikeId('!', room)) throw Refusal.invalid('The room must be a room ID.');
   return catalogue.get(id, room);
 }
 
 /** The room under whose ID the call's layer is kept. It is empty for the bot's own. */
-function layerRoom({ catalogue }: AdminParts, { params: { id, room } }: Call): string {
+function layerRoom(catalogue: Catalogue, { params: { id, room } }: Call): string {
   return catalogue.layerRoom(id, room);
 }
 
 /** A room's own values are shown alone, so that writing them back does not pin the bot's. */
-function show(parts: AdminParts, call: Call, merged = false): { config: JsonObject; revision: number } {
-  const bot = target(parts, call);
-  const { revision, values } = parts.configs.layer(bot.id, layerRoom(parts, call));
+function show(
+  catalogue: Catalogue,
+  configs: Configs,
+  call: Call,
+  merged = false,
+): { config: JsonObject; revision: number } {
+  const bot = target(catalogue, call);
+  const { revision, values } = configs.layer(bot.id, layerRoom(catalogue, call));
   call.response.set('etag', `"${revision}"`);
   return { config: maskConfig(bot, call.params.room === '' || merged ? bot.config : values), revision };
 }
 
-async function edit(parts: AdminParts, call: Call, change: Omit<Edit, 'warn'>): Promise<SavedConfigView> {
+async function edit(
+  catalogue: Catalogue,
+  configs: Configs,
+  call: Call,
+  change: Omit<Edit, 'warn'>,
+): Promise<SavedConfigView> {
   const issues: Issue[] = [];
-  await parts.configs.edit(target(parts, call).id, layerRoom(parts, call), {
+  await configs.edit(target(catalogue, call).id, layerRoom(catalogue, call), {
     ...change,
     precondition: ifMatch(call.request),
     warn: collect(issues),
   });
   // A write that had to be repeated has warned twice.
   return {
-    ...show(parts, call),
+    ...show(catalogue, configs, call),
     warnings: [...new Map(issues.map((issue) => [issue.path, issue])).values()],
   };
 }
 
 /** A bot's config and a room's override have the same routes. */
-function operationsAt(path: `/${string}`, name: string, what: string): Operation[] {
+const LAYERS = [
+  { path: '/bots/{id}/config', name: 'Config', what: "the bot's config" },
+  { path: '/bots/{id}/rooms/{room}/config', name: 'RoomConfig', what: "a room's override" },
+] as const;
+
+export function configOperations(
+  db: Database,
+  catalogue: Catalogue,
+  configs: Configs,
+  keyring: Keyring,
+): Operation[] {
   const writing = { headers: ['If-Match'], result: savedConfigView } as const;
-  return [
+  return LAYERS.flatMap(({ path, name, what }) => [
     operation({
       id: `get${name}`,
       route: `GET ${path}`,
@@ -75,11 +97,11 @@ function operationsAt(path: `/${string}`, name: string, what: string): Operation
       query: z.strictObject({ merged: flag.describe('For a room: the whole config as it applies there.') }),
       result: objectView,
       givesYaml: true,
-      handle(parts, call) {
+      handle(call) {
         const { params, query, request, response } = call;
-        const { config } = show(parts, call, query.merged);
+        const { config } = show(catalogue, configs, call, query.merged);
         const base =
-          params.room === '' || query.merged ? target(parts, call).manifest.config?.base : undefined;
+          params.room === '' || query.merged ? target(catalogue, call).manifest.config?.base : undefined;
         if (request.accepts(['application/json', 'application/yaml']) === 'application/yaml')
           response.type('application/yaml').send(writeConfig(base, config));
         return config;
@@ -91,7 +113,7 @@ function operationsAt(path: `/${string}`, name: string, what: string): Operation
       summary: `Replace ${what}`,
       ...writing,
       body: valuesBody,
-      handle: (parts, call) => edit(parts, call, { values: call.body }),
+      handle: (call) => edit(catalogue, configs, call, { values: call.body }),
     }),
     operation({
       id: `patch${name}`,
@@ -99,14 +121,14 @@ function operationsAt(path: `/${string}`, name: string, what: string): Operation
       summary: `Change ${what} with a JSON merge patch`,
       ...writing,
       body: valuesBody,
-      handle: (parts, call) => edit(parts, call, { values: call.body, isPatch: true }),
+      handle: (call) => edit(catalogue, configs, call, { values: call.body, isPatch: true }),
     }),
     operation({
       id: `clear${name}`,
       route: `DELETE ${path}`,
       summary: `Empty ${what}, so that the layer beneath shows`,
       headers: ['If-Match'],
-      handle: async (parts, call) => void (await edit(parts, call, { values: {} })),
+      handle: async (call) => void (await edit(catalogue, configs, call, { values: {} })),
     }),
     operation({
       id: `list${name}History`,
@@ -114,12 +136,12 @@ function operationsAt(path: `/${string}`, name: string, what: string): Operation
       summary: `List the revisions of ${what}, the newest first`,
       query: historySchema,
       result: pageOf(revisionView),
-      async handle(parts, call) {
-        const bot = target(parts, call);
+      async handle(call) {
+        const bot = target(catalogue, call);
         const { limit, cursor = NO_REVISION } = call.query;
-        const rows = await listConfigHistory(parts.db, bot.id, layerRoom(parts, call), cursor, limit + 1);
+        const rows = await listConfigHistory(db, bot.id, layerRoom(catalogue, call), cursor, limit + 1);
         const shown = rows.map(({ revision, cause, sealed, created_at }) => {
-          const { values, secrets } = openLayer(parts.keyring, bot.id, sealed);
+          const { values, secrets } = openLayer(keyring, bot.id, sealed);
           const config = maskConfig(bot, values, secrets);
           return { revision, cause, created_at: created_at.toISOString(), config };
         });
@@ -132,20 +154,15 @@ function operationsAt(path: `/${string}`, name: string, what: string): Operation
       summary: `Write an earlier revision of ${what} as a new edit`,
       ...writing,
       body: options(rollbackSchema),
-      async handle(parts, call) {
-        const { id } = target(parts, call);
+      async handle(call) {
+        const { id } = target(catalogue, call);
         const wanted = call.body.revision;
-        const [row] = await listConfigHistory(parts.db, id, layerRoom(parts, call), wanted + 1, 1);
+        const [row] = await listConfigHistory(db, id, layerRoom(catalogue, call), wanted + 1, 1);
         if (wanted !== 0 && row?.revision !== wanted)
           throw Refusal.notFound(`The history has no revision ${wanted}.`);
-        const content = row ? openLayer(parts.keyring, id, row.sealed) : { values: {} };
-        return edit(parts, call, { ...content, cause: 'rollback' });
+        const content = row ? openLayer(keyring, id, row.sealed) : { values: {} };
+        return edit(catalogue, configs, call, { ...content, cause: 'rollback' });
       },
     }),
-  ];
+  ]);
 }
-
-export const configOperations = [
-  ...operationsAt('/bots/{id}/config', 'Config', "the bot's config"),
-  ...operationsAt('/bots/{id}/rooms/{room}/config', 'RoomConfig', "a room's override"),
-];

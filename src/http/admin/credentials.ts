@@ -1,9 +1,12 @@
 import { z } from 'zod';
+import type { Registry } from '../../engine/bots/registry.ts';
+import type { Catalogue } from '../../engine/bots/catalogue.ts';
+import type { Database } from '../../store/database.ts';
 import { webhookSecretSchema } from '../../engine/bots/manifest.ts';
 import { generateSecret } from '../../engine/bots/webhook-secrets.ts';
 import { issueToken, listTokens, revokeToken, type BotToken } from '../../store/tokens.ts';
 import { Refusal } from '../../support/refusal.ts';
-import { operation } from '../operation.ts';
+import { operation, type Operation } from '../operation.ts';
 import { options, page, pageSchema } from '../requests.ts';
 import { pageOf, tokenView } from '../responses.ts';
 
@@ -23,46 +26,47 @@ function show<Token extends BotToken>(token: Token): Omit<Token, 'created_at'> &
   return { ...token, created_at: token.created_at.toISOString() };
 }
 
-export const credentialOperations = [
-  operation({
-    id: 'rotateSecret',
-    route: 'POST /bots/{id}/secret',
-    summary: 'Set or generate the webhook secret. The old one also signs for overlap_s',
-    body: options(rotationSchema),
-    result: z.object({ webhook_secret: z.string() }),
-    async handle({ registry }, { params, body: { secret = generateSecret(), overlap_s } }) {
-      await registry.rotateSecret(params.id, secret, overlap_s * 1000);
-      return { webhook_secret: secret };
-    },
-  }),
-  operation({
-    id: 'listTokens',
-    route: 'GET /bots/{id}/tokens',
-    summary: "List the bot's tokens",
-    query: pageSchema,
-    result: pageOf(tokenView),
-    async handle({ db, catalogue }, { params, query: { limit, cursor = '' } }) {
-      const tokens = await listTokens(db, catalogue.get(params.id).id, cursor, limit + 1);
-      return page(tokens.map(show), limit, ({ id }) => id);
-    },
-  }),
-  operation({
-    id: 'issueToken',
-    route: 'POST /bots/{id}/tokens',
-    summary: 'Issue a token that can act as this bot. It is shown only now',
-    body: options(tokenSchema),
-    statuses: [201],
-    result: tokenView.extend({ token: z.string() }),
-    handle: async ({ db, catalogue }, { params, body }) =>
-      show(await issueToken(db, catalogue.get(params.id).id, body.name)),
-  }),
-  operation({
-    id: 'revokeToken',
-    route: 'DELETE /bots/{id}/tokens/{token}',
-    summary: 'Revoke a token by its ID',
-    async handle({ db, catalogue }, { params }) {
-      if (!(await revokeToken(db, catalogue.get(params.id).id, params.token)))
-        throw Refusal.notFound('This bot has no such token.');
-    },
-  }),
-];
+export function credentialOperations(db: Database, catalogue: Catalogue, registry: Registry): Operation[] {
+  return [
+    operation({
+      id: 'rotateSecret',
+      route: 'POST /bots/{id}/secret',
+      summary: 'Set or generate the webhook secret. The old one also signs for overlap_s',
+      body: options(rotationSchema),
+      result: z.object({ webhook_secret: z.string() }),
+      async handle({ params, body: { secret = generateSecret(), overlap_s } }) {
+        await registry.rotateSecret(params.id, secret, overlap_s * 1000);
+        return { webhook_secret: secret };
+      },
+    }),
+    operation({
+      id: 'listTokens',
+      route: 'GET /bots/{id}/tokens',
+      summary: "List the bot's tokens",
+      query: pageSchema,
+      result: pageOf(tokenView),
+      async handle({ params, query: { limit, cursor = '' } }) {
+        const tokens = await listTokens(db, catalogue.get(params.id).id, cursor, limit + 1);
+        return page(tokens.map(show), limit, ({ id }) => id);
+      },
+    }),
+    operation({
+      id: 'issueToken',
+      route: 'POST /bots/{id}/tokens',
+      summary: 'Issue a token that can act as this bot. It is shown only now',
+      body: options(tokenSchema),
+      statuses: [201],
+      result: tokenView.extend({ token: z.string() }),
+      handle: async ({ params, body }) => show(await issueToken(db, catalogue.get(params.id).id, body.name)),
+    }),
+    operation({
+      id: 'revokeToken',
+      route: 'DELETE /bots/{id}/tokens/{token}',
+      summary: 'Revoke a token by its ID',
+      async handle({ params }) {
+        if (!(await revokeToken(db, catalogue.get(params.id).id, params.token)))
+          throw Refusal.notFound('This bot has no such token.');
+      },
+    }),
+  ];
+}

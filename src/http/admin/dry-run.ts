@@ -1,16 +1,17 @@
 import { z } from 'zod';
+import type { Homeserver } from '../../matrix/homeserver.ts';
+import type { Router } from '../../engine/routing/router.ts';
+import type { Catalogue } from '../../engine/bots/catalogue.ts';
 import { ignores, type Bot } from '../../engine/bots/bot.ts';
 import { resolveAliases } from '../../engine/delivery/aliases.ts';
 import { HomeserverError } from '../../model/failure.ts';
 import type { Changes } from '../../model/changes.ts';
 import type { RoomEvent } from '../../model/event.ts';
 import { isUserId, looksLikeId, serverOf } from '../../model/identifiers.ts';
-import { decide } from '../../engine/routing/router.ts';
 import { routeEvent } from '../../engine/routing/route-event.ts';
 import { newId } from '../../support/ids.ts';
 import { Refusal } from '../../support/refusal.ts';
-import { operation } from '../operation.ts';
-import type { AdminParts } from '../parts.ts';
+import { operation, type Operation } from '../operation.ts';
 import { options } from '../requests.ts';
 import { trialView, type TrialView } from '../responses.ts';
 
@@ -47,7 +48,7 @@ function messagesIn({ jobs = [] }: Changes): TrialView['messages'] {
 }
 
 async function showInvocations(
-  { homeserver }: AdminParts,
+  homeserver: Homeserver,
   bot: Bot,
   { invocations = [] }: Changes,
 ): Promise<TrialView['invocations']> {
@@ -65,40 +66,39 @@ async function showInvocations(
 }
 
 /** Routes a made-up message as a real one would be, and commits nothing. */
-export const tryOperation = operation({
-  id: 'tryMessage',
-  route: 'POST /bots/{id}/try',
-  summary: 'Show what a message would do and why, and send nothing',
-  body: options(trialSchema),
-  result: trialView,
-  async handle(parts, { params, body: trial }) {
-    const { catalogue, isFull } = parts;
-    const bot = catalogue.get(params.id, trial.room_id);
-    const event = eventOf(bot, trial);
-    const isInRoom = catalogue.membership(bot.id, event.room_id)?.status === 'joined';
-    if (trial.room_id && !isInRoom) throw Refusal.conflict(`The bot ${bot.id} is not in that room.`);
+export function dryRunOperations(catalogue: Catalogue, router: Router, homeserver: Homeserver): Operation[] {
+  return [
+    operation({
+      id: 'tryMessage',
+      route: 'POST /bots/{id}/try',
+      summary: 'Show what a message would do and why, and send nothing',
+      body: options(trialSchema),
+      result: trialView,
+      async handle({ params, body: trial }) {
+        const bot = catalogue.get(params.id, trial.room_id);
+        const event = eventOf(bot, trial);
+        const isInRoom = catalogue.membership(bot.id, event.room_id)?.status === 'joined';
+        if (trial.room_id && !isInRoom) throw Refusal.conflict(`The bot ${bot.id} is not in that room.`);
 
-    const { changes, reasons } = await decide(
-      parts,
-      { sender: event.sender, arrivedAt: Date.now() },
-      (facts) => {
-        const reasons = [
-          ...(bot.active ? [] : ['The bot is disabled.']),
-          ...(ignores(bot, event.sender) ? ['The bot ignores this sender.'] : []),
-          ...(catalogue.findByUserId(event.sender) ? ['Bots do not trigger each other.'] : []),
-        ];
-        const { power_level: level = isInRoom ? undefined : 0 } = trial;
-        if (level !== undefined)
-          facts.suppose(event.room_id, { levels: { users_default: level }, create: {} });
-        const bots = isInRoom ? undefined : [bot].filter(({ active }) => active);
-        const explain = (reason: string): void => void reasons.push(reason);
-        return { changes: routeEvent(event, { catalogue, facts, isFull, bots, explain }), reasons };
+        const { changes, reasons } = await router.withLookups(event.sender, Date.now(), (facts) => {
+          const reasons = [
+            ...(bot.active ? [] : ['The bot is disabled.']),
+            ...(ignores(bot, event.sender) ? ['The bot ignores this sender.'] : []),
+            ...(catalogue.findByUserId(event.sender) ? ['Bots do not trigger each other.'] : []),
+          ];
+          const { power_level: level = isInRoom ? undefined : 0 } = trial;
+          if (level !== undefined)
+            facts.suppose(event.room_id, { levels: { users_default: level }, create: {} });
+          const bots = isInRoom ? undefined : [bot].filter(({ active }) => active);
+          const explain = (reason: string): void => void reasons.push(reason);
+          return { changes: routeEvent(event, facts, { bots, explain }), reasons };
+        });
+        return {
+          invocations: await showInvocations(homeserver, bot, changes),
+          messages: messagesIn(changes),
+          reasons,
+        };
       },
-    );
-    return {
-      invocations: await showInvocations(parts, bot, changes),
-      messages: messagesIn(changes),
-      reasons,
-    };
-  },
-});
+    }),
+  ];
+}

@@ -1,9 +1,10 @@
 import { z } from 'zod';
-import type { Bot } from '../../engine/bots/bot.ts';
 import type { Catalogue } from '../../engine/bots/catalogue.ts';
-import { retryOnConflict } from '../../model/changes.ts';
+import type { Replays } from '../../engine/delivery/replays.ts';
+import { dedupeKey } from '../../model/keys.ts';
+import { retryOnConflict, type Commit } from '../../model/changes.ts';
 import { INVOCATION_STATUSES, publicFields, replayObstacle, type Step } from '../../model/invocation.ts';
-import { callJob } from '../../engine/bots/invocations.ts';
+import { botOf, callJob } from '../../engine/bots/invocations.ts';
 import { readTraffic } from '../../store/activity.ts';
 import type { Database } from '../../store/database.ts';
 import {
@@ -13,8 +14,7 @@ import {
   type StoredInvocation,
 } from '../../store/invocations.ts';
 import { Refusal } from '../../support/refusal.ts';
-import { replayJobs } from './jobs.ts';
-import { operation } from '../operation.ts';
+import { operation, type Operation } from '../operation.ts';
 import { page, pageSchema, queryNumber, queryText } from '../requests.ts';
 import {
   invocationDetailView,
@@ -47,93 +47,90 @@ function show(invocation: StoredInvocation): InvocationView {
   };
 }
 
-/** The bot that an invocation was for, if it can still act on it. A later bot with the same ID is another bot. */
-export function botOf(catalogue: Catalogue, invocation: StoredInvocation): Bot {
-  const bot = catalogue.find(invocation.botId, invocation.roomId);
-  if (!bot?.active || Date.parse(bot.stored.createdAt) > Date.parse(invocation.createdAt)) {
-    throw Refusal.conflict(`The bot ${invocation.botId} has been disabled or deleted.`);
-  }
-  return bot;
-}
-
 async function getInvocation(db: Database, id: string): Promise<StoredInvocation> {
   const invocation = await findInvocation(db, id);
   if (!invocation) throw Refusal.notFound('There is no such invocation.');
   return invocation;
 }
 
-export const invocationOperations = [
-  operation({
-    id: 'listInvocations',
-    route: 'GET /invocations',
-    summary: 'List invocations, the newest first',
-    query: filterSchema,
-    result: pageOf(invocationView),
-    async handle({ db, catalogue }, { query: { limit, ...filter } }) {
-      const since = catalogue.find(filter.bot ?? '')?.stored.createdAt;
-      return page(
-        (await listInvocations(db, { ...filter, since }, limit + 1)).map(show),
-        limit,
-        ({ id }) => id,
-      );
-    },
-  }),
-  operation({
-    id: 'getInvocation',
-    route: 'GET /invocations/{id}',
-    summary: 'Read an invocation, with each try at the backend and each send to the room',
-    result: invocationDetailView,
-    async handle({ db }, { params }) {
-      const invocation = await getInvocation(db, params.id);
-      const steps = await listSteps(db, invocation.id);
-      const ofKind = (kind: Step['kind']): { at: string }[] =>
-        steps
-          .filter((step) => step.kind === kind)
-          .map((step) => ({ at: step.created_at.toISOString(), ...step.detail }));
-      return { ...show(invocation), tries: ofKind('try'), sends: ofKind('send') };
-    },
-  }),
-  operation({
-    id: 'replayInvocation',
-    route: 'POST /invocations/{id}/replay',
-    summary:
-      'Run a failed or expired invocation again under the same ID, or only the sends of it that failed',
-    statuses: [202],
-    result: z.object({ id: z.string(), status: z.literal('pending') }),
-    async handle(parts, { params: { id } }) {
-      const { db, catalogue, commit } = parts;
-      await retryOnConflict(async () => {
-        const stored = await getInvocation(db, id);
-        const { status, error, warning, isUndelivered, updatedAt, ...invocation } = stored;
-        if (isUndelivered) {
-          botOf(catalogue, stored);
-          if ((await replayJobs(parts, id)) > 0) return;
-          throw Refusal.conflict('Its backend has answered, and no send of it is kept.');
-        }
-        const obstacle = replayObstacle(stored);
-        if (obstacle) throw Refusal.conflict(obstacle);
-        await commit({
-          once: [`replay ${id} ${updatedAt}`],
-          outcomes: [{ id, status: 'pending' }],
-          undelivered: [{ id, error: null }],
-          jobs: [callJob(botOf(catalogue, stored), invocation, Date.now())],
+export function invocationOperations(
+  db: Database,
+  catalogue: Catalogue,
+  replays: Replays,
+  commit: Commit,
+): Operation[] {
+  return [
+    operation({
+      id: 'listInvocations',
+      route: 'GET /invocations',
+      summary: 'List invocations, the newest first',
+      query: filterSchema,
+      result: pageOf(invocationView),
+      async handle({ query: { limit, ...filter } }) {
+        const since = catalogue.find(filter.bot ?? '')?.stored.createdAt;
+        return page(
+          (await listInvocations(db, { ...filter, since }, limit + 1)).map(show),
+          limit,
+          ({ id }) => id,
+        );
+      },
+    }),
+    operation({
+      id: 'getInvocation',
+      route: 'GET /invocations/{id}',
+      summary: 'Read an invocation, with each try at the backend and each send to the room',
+      result: invocationDetailView,
+      async handle({ params }) {
+        const invocation = await getInvocation(db, params.id);
+        const steps = await listSteps(db, invocation.id);
+        const ofKind = (kind: Step['kind']): { at: string }[] =>
+          steps
+            .filter((step) => step.kind === kind)
+            .map((step) => ({ at: step.created_at.toISOString(), ...step.detail }));
+        return { ...show(invocation), tries: ofKind('try'), sends: ofKind('send') };
+      },
+    }),
+    operation({
+      id: 'replayInvocation',
+      route: 'POST /invocations/{id}/replay',
+      summary:
+        'Run a failed or expired invocation again under the same ID, or only the sends of it that failed',
+      statuses: [202],
+      result: z.object({ id: z.string(), status: z.literal('pending') }),
+      async handle({ params: { id } }) {
+        await retryOnConflict(async () => {
+          const stored = await getInvocation(db, id);
+          const { status, error, warning, isUndelivered, updatedAt, ...invocation } = stored;
+          if (isUndelivered) {
+            botOf(catalogue, stored);
+            if ((await replays.queue(id)) > 0) return;
+            throw Refusal.conflict('Its backend has answered, and no send of it is kept.');
+          }
+          const obstacle = replayObstacle(stored);
+          if (obstacle) throw Refusal.conflict(obstacle);
+          await commit({
+            once: [dedupeKey({ kind: 'replayed', invocationId: id, failedAt: updatedAt })],
+            outcomes: [{ id, status: 'pending' }],
+            undelivered: [{ id, error: null }],
+            jobs: [callJob(botOf(catalogue, stored), invocation, Date.now())],
+          });
         });
-      });
-      return { id, status: 'pending' as const };
-    },
-  }),
-  operation({
-    id: 'getTraffic',
-    route: 'GET /traffic',
-    summary: `Count invocations and failures in each of the last ${BUCKETS} periods`,
-    query: z.strictObject({
-      bot: queryText.optional(),
-      bucket_s: queryNumber(z.int().min(1).max(10_800)).default(60),
+        return { id, status: 'pending' as const };
+      },
     }),
-    result: trafficView,
-    handle: async ({ db }, { query: { bot, bucket_s } }) => ({
-      bucket_s,
-      buckets: await readTraffic(db, bot, bucket_s, BUCKETS),
+    operation({
+      id: 'getTraffic',
+      route: 'GET /traffic',
+      summary: `Count invocations and failures in each of the last ${BUCKETS} periods`,
+      query: z.strictObject({
+        bot: queryText.optional(),
+        bucket_s: queryNumber(z.int().min(1).max(10_800)).default(60),
+      }),
+      result: trafficView,
+      handle: async ({ query: { bot, bucket_s } }) => ({
+        bucket_s,
+        buckets: await readTraffic(db, bot, bucket_s, BUCKETS),
+      }),
     }),
-  }),
-];
+  ];
+}
