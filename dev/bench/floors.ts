@@ -1,9 +1,9 @@
 // The two floors that Botgate is measured against, as a process of their own.
 import { createServer } from 'node:http';
+import { text as readText } from 'node:stream/consumers';
 import express from 'express';
 import { Agent } from 'undici';
 import type { RoomEvent } from '../../src/model/event.ts';
-import { readBody } from '../../src/support/http.ts';
 
 const { FLOOR, PORT, BACKEND_URL = '', HOMESERVER_URL = '' } = process.env;
 const agent = new Agent();
@@ -29,10 +29,10 @@ async function relay({ event_id, room_id, content }: RoomEvent): Promise<void> {
 
 /** The same three hops as a command's, with nothing checked, signed or stored. */
 const bareRelay = createServer((request, response) => {
-  void readBody(request).then((bytes) => {
+  void readText(request).then((body) => {
     response.end('{}');
     if (request.method !== 'PUT') return;
-    for (const event of (JSON.parse(String(bytes)) as { events: RoomEvent[] }).events)
+    for (const event of (JSON.parse(body) as { events: RoomEvent[] }).events)
       if (event.content.msgtype === 'm.text') void relay(event);
   });
 });

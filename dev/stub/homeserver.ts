@@ -1,6 +1,6 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { RoomEvent } from '../../src/model/event.ts';
-import { closeServer, listen, readBody } from '../../src/support/http.ts';
+import { closeServer, listen } from '../../src/support/http.ts';
 import { asObject, type JsonObject } from '../../src/support/json.ts';
 import { explain, Refusal } from '../../src/support/refusal.ts';
 import { Pusher } from './pusher.ts';
@@ -81,7 +81,7 @@ export class StubHomeserver {
   private async read(incoming: IncomingMessage): Promise<StubRequest> {
     const [path = '', search] = (incoming.url ?? '').replace(/^\/_matrix\/\w+\/v\d/, '').split('?');
     const query = new URLSearchParams(search);
-    const bytes = await readBody(incoming);
+    const bytes = Buffer.concat((await incoming.toArray()) as Buffer[]);
     const isJson =
       incoming.headers['content-type'] === 'application/json' && path !== '/upload' && bytes.length > 0;
     const token = incoming.headers.authorization?.slice('Bearer '.length) ?? '';

@@ -1,7 +1,21 @@
 import type { JsonObject } from '../../src/support/json.ts';
 import { Refusal } from '../../src/support/refusal.ts';
-import type { StubHomeserver } from './homeserver.ts';
+import type { Pusher } from './pusher.ts';
 import { randomId, type StubRoom } from './rooms.ts';
+import type { Syncs } from './syncs.ts';
+
+/** What the routes read and change. */
+export interface StubState {
+  readonly serverName: string;
+  readonly rooms: ReadonlyMap<string, StubRoom>;
+  readonly visited: ReadonlyMap<string, ReadonlySet<StubRoom>>;
+  readonly aliases: ReadonlyMap<string, string>;
+  readonly profiles: Map<string, JsonObject>;
+  readonly media: Map<string, Buffer>;
+  readonly pusher: Pusher;
+  readonly syncs: Syncs;
+  createRoom(creator: string): StubRoom;
+}
 
 export interface StubRequest {
   readonly method: string;
@@ -21,7 +35,7 @@ function found<T>(value: T | undefined): T {
 }
 
 /** The part of the client API that the gateway, the demo's chat and maubot use. */
-export function clientRoutes(server: StubHomeserver): Route[] {
+export function clientRoutes(server: StubState): Route[] {
   const sent = new Map<string, string>();
   const devices = new Set<string>();
   const room = ({ userId }: StubRequest, id: string): StubRoom =>

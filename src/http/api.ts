@@ -1,15 +1,8 @@
-import express, {
-  Router,
-  type Express,
-  type NextFunction,
-  type Request,
-  type RequestHandler,
-  type Response,
-} from 'express';
+import express, { Router, type Express, type Request, type RequestHandler } from 'express';
 import type { Logger } from '../support/log.ts';
 import type { Catalogue } from '../engine/bots/catalogue.ts';
 import { groupBy } from '../support/collections.ts';
-import { refuseMethod, sendFailure } from '../support/http.ts';
+import { answerFailures, refuseMethod, refuseRoute } from '../support/http.ts';
 import { Refusal } from '../support/refusal.ts';
 import { tokensMatch } from '../support/secrets.ts';
 import { validate } from '../support/validate.ts';
@@ -71,10 +64,6 @@ export function apiApp(api: Router, health: Router, log: Logger): Express {
     .use(health)
     .use('/api/v1', api)
     .use(consoleRoutes())
-    .use(() => {
-      throw new Refusal(404, 'M_UNRECOGNIZED', 'There is no such route.');
-    })
-    .use((error: unknown, request: Request, response: Response, _next: NextFunction) =>
-      sendFailure(request, response, error, log),
-    );
+    .use(refuseRoute)
+    .use(answerFailures(log));
 }

@@ -1,6 +1,8 @@
 import { once } from 'node:events';
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import express, { type ErrorRequestHandler } from 'express';
+import getPort from 'get-port';
 import { asObject, parseJson } from './json.ts';
 import { LARGE_BYTES, type AwaitRoom } from './large-items.ts';
 import { describeBytes } from './limits.ts';
@@ -13,37 +15,53 @@ export function bearerToken(request: IncomingMessage): string | undefined {
 
 const LARGE_BODY_MS = 60_000;
 
-/** Handlers call this themselves, so nothing is read before the token is checked. */
-export function readBody(
-  request: IncomingMessage,
+/** The size of a body that is compressed, or comes in chunks, is not known until it has been read. */
+function mayBeLarge({ headers }: IncomingMessage): boolean {
+  const isCompressed = (headers['content-encoding'] ?? 'identity') !== 'identity';
+  return isCompressed || 'transfer-encoding' in headers || Number(headers['content-length']) > LARGE_BYTES;
+}
+
+/**
+ * The body, inflated, and at most `limit` bytes of that. Handlers call this themselves, so nothing is read before the
+ * token is checked. `express.json` would not do: its errors quote the body, and it lets through what Postgres refuses.
+ */
+export async function readBody(
+  request: IncomingMessage & { body?: Buffer; res?: ServerResponse },
   limit = Infinity,
   what = 'The body',
   awaitRoom?: AwaitRoom,
 ): Promise<Buffer> {
-  return new Promise((resolve, reject) => {
-    const chunks: Buffer[] = [];
-    let bytes = 0;
-    const pauseUntil = async (room: Promise<void>): Promise<void> => {
-      request.pause();
-      await room;
-      // A client that trickles must not keep that room from others.
-      const timer = setTimeout(() => request.destroy(new Error('too slow')), LARGE_BODY_MS).unref();
-      request.once('close', () => clearTimeout(timer)).resume();
-    };
-    // What is over the limit is still read, and dropped: a client that is cut off would never see the refusal.
-    request
-      .on('data', (chunk: Buffer) => {
-        if ((bytes += chunk.length) <= limit) chunks.push(chunk);
-        if (awaitRoom && bytes > LARGE_BYTES && bytes - chunk.length <= LARGE_BYTES)
-          void pauseUntil(awaitRoom());
-      })
-      .on('error', () => reject(Refusal.invalid(`${what} was cut short.`)))
-      .on('end', () => {
-        if (bytes <= limit) resolve(Buffer.concat(chunks.splice(0)));
-        else reject(Refusal.tooLarge(`${what} is larger than the limit of ${describeBytes(limit)}.`));
-      });
-    if (request.destroyed) reject(Refusal.invalid(`${what} was cut short.`));
+  let timer: NodeJS.Timeout | undefined;
+  if (awaitRoom && mayBeLarge(request)) {
+    await awaitRoom();
+    // A client that trickles must not keep that room from others.
+    timer = setTimeout(() => request.destroy(new Error('too slow')), LARGE_BODY_MS).unref();
+  }
+  const error = await new Promise<unknown>((resolve) => {
+    // The parser takes a closed connection for no body, and waits for ever on a compressed one that breaks off.
+    if (request.destroyed || !request.socket.readable) return resolve({ type: 'request.aborted' });
+    request.once('error', () => resolve({ type: 'request.aborted' }));
+    express.raw({ type: () => true, limit })(request, request.res as ServerResponse, resolve);
   });
+  clearTimeout(timer);
+  if (error) throw bodyRefusal(error, limit, what);
+  const { body = Buffer.alloc(0) } = request;
+  // The request may outlive the room that was taken for its body.
+  request.body = undefined;
+  return body;
+}
+
+function bodyRefusal(error: unknown, limit: number, what: string): Refusal {
+  switch (asObject(error).type) {
+    case 'entity.too.large':
+      return Refusal.tooLarge(`${what} is larger than the limit of ${describeBytes(limit)}.`);
+    case 'request.aborted':
+      return Refusal.invalid(`${what} was cut short.`);
+    case 'encoding.unsupported':
+      return new Refusal(415, 'M_INVALID_PARAM', 'Content-Encoding must be gzip, deflate or br.');
+    default:
+      return Refusal.invalid(`${what} cannot be read: ${explain(error)}.`);
+  }
 }
 
 export function parseJsonBody(text: string, what: string): unknown {
@@ -69,9 +87,8 @@ export function refuseMethod(
   throw new Refusal(405, 'M_UNRECOGNIZED', `This route does not take ${request.method}.`);
 }
 
-export function sendJson(response: ServerResponse, status: number, body: unknown): void {
-  response.statusCode = status;
-  response.setHeader('content-type', 'application/json').end(JSON.stringify(body));
+export function refuseRoute(): never {
+  throw new Refusal(404, 'M_UNRECOGNIZED', 'There is no such route.');
 }
 
 function asRefusal(error: unknown): Refusal | undefined {
@@ -84,18 +101,14 @@ function asRefusal(error: unknown): Refusal | undefined {
 }
 
 /** Answers with a Matrix-style error. The cause of one that was not expected goes only to the log. */
-export function sendFailure(
-  request: IncomingMessage,
-  response: ServerResponse,
-  error: unknown,
-  log: Logger,
-): void {
-  const refusal = asRefusal(error);
-  if (!refusal)
-    log.error({ err: error, method: request.method, path: request.url?.split('?')[0] }, 'request failed');
-  const { status, errcode, message, issues } =
-    refusal ?? new Refusal(503, 'M_UNKNOWN', 'The request failed; the gateway log says why. Try again.');
-  sendJson(response, status, { errcode, error: message, ...(issues.length > 0 && { issues }) });
+export function answerFailures(log: Logger): ErrorRequestHandler {
+  return (error: unknown, request, response, _next) => {
+    const refusal = asRefusal(error);
+    if (!refusal) log.error({ err: error, method: request.method, path: request.path }, 'request failed');
+    const { status, errcode, message, issues } =
+      refusal ?? new Refusal(503, 'M_UNKNOWN', 'The request failed; the gateway log says why. Try again.');
+    response.status(status).json({ errcode, error: message, ...(issues.length > 0 && { issues }) });
+  };
 }
 
 export async function listen(server: Server, host: string, port: number): Promise<number> {
@@ -114,9 +127,6 @@ export async function closeServer(server: Server, graceMs = 5000): Promise<void>
   clearInterval(sweep);
 }
 
-export async function freePort(): Promise<number> {
-  const server = createServer();
-  const port = await listen(server, '127.0.0.1', 0);
-  await closeServer(server);
-  return port;
+export function freePort(): Promise<number> {
+  return getPort({ host: '127.0.0.1' });
 }

@@ -1,5 +1,5 @@
-import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
-import { bearerToken, readJson, refuseMethod, sendFailure, sendJson } from '../../support/http.ts';
+import express, { Router, type Express, type Request, type RequestHandler } from 'express';
+import { answerFailures, bearerToken, readJson, refuseMethod, refuseRoute } from '../../support/http.ts';
 import { asObject } from '../../support/json.ts';
 import { LIMITS } from '../../support/limits.ts';
 import type { Logger } from '../../support/log.ts';
@@ -13,14 +13,8 @@ export interface AppserviceHandlers {
   queryUser(userId: string): Promise<boolean>;
 }
 
-// Old homeservers call the routes without the prefix.
-const ROUTE = /^(?:\/_matrix\/app\/v1)?\/(?:(transactions|users|rooms)\/([^/]+)|ping)\/?$/;
-
-function checkToken(request: IncomingMessage, search: string | undefined, hsToken: string): void {
-  const tokens = [
-    bearerToken(request) ?? [],
-    search ? new URLSearchParams(search).getAll('access_token') : [],
-  ].flat();
+function checkToken(request: Request, hsToken: string): void {
+  const tokens = [bearerToken(request) ?? [], request.query.access_token ?? []].flat() as string[];
   if (tokens.length === 0)
     throw new Refusal(401, 'M_MISSING_TOKEN', "The registration's hs_token is missing.");
   if (!tokens.every((token) => tokensMatch(token, hsToken)))
@@ -35,34 +29,46 @@ function decode(segment: string): string {
   }
 }
 
-/** The routes that the homeserver calls. They do without express, as every event of every room comes this way. */
-export function appserviceListener(
-  hsToken: string,
-  handlers: AppserviceHandlers,
-  log: Logger,
-): RequestListener {
-  async function serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
-    const [path = '', search] = (request.url ?? '').split('?', 2);
-    checkToken(request, search, hsToken);
-    const [isKnown, kind, id = ''] = ROUTE.exec(path) ?? [];
-    if (!isKnown) throw new Refusal(404, 'M_UNRECOGNIZED', 'There is no such route.');
-    const method = kind === 'transactions' ? 'PUT' : kind ? 'GET' : 'POST';
-    if (request.method !== method) refuseMethod(request, response, [method]);
+function only(method: string): RequestHandler {
+  return (request, response, next) =>
+    request.method === method ? next() : refuseMethod(request, response, [method]);
+}
 
-    if (kind === 'rooms') throw Refusal.notFound('Botgate creates no rooms.');
-    if (kind === 'users' && !(await handlers.queryUser(decode(id))))
-      throw Refusal.notFound('There is no such bot.');
-    if (kind !== 'transactions') return;
-    // The transaction ID is not read: Synapse on SQLite starts again at 1, so only event IDs identify work.
-    const { events } = asObject(await readJson(request, LIMITS.transactionBytes, 'The transaction'));
-    if (!Array.isArray(events))
-      throw new Refusal(400, 'M_BAD_JSON', 'The transaction has no list of events.');
-    await handlers.receive(events);
-  }
+/** The paths capture nothing, as express would refuse an ID that it cannot decode even where none is needed. */
+function appserviceRoutes(handlers: AppserviceHandlers): Router {
+  return Router({ caseSensitive: true })
+    .all(/^\/transactions\/[^/]+\/?$/, only('PUT'), async (request, response) => {
+      // The transaction ID is not read: Synapse on SQLite starts again at 1, so only event IDs identify work.
+      const { events } = asObject(await readJson(request, LIMITS.transactionBytes, 'The transaction'));
+      if (!Array.isArray(events))
+        throw new Refusal(400, 'M_BAD_JSON', 'The transaction has no list of events.');
+      await handlers.receive(events);
+      response.json({});
+    })
+    .all(/^\/users\/[^/]+\/?$/, only('GET'), async (request, response) => {
+      const [, , userId = ''] = request.path.split('/');
+      if (!(await handlers.queryUser(decode(userId)))) throw Refusal.notFound('There is no such bot.');
+      response.json({});
+    })
+    .all(/^\/rooms\/[^/]+\/?$/, only('GET'), () => {
+      throw Refusal.notFound('Botgate creates no rooms.');
+    })
+    .all('/ping', only('POST'), (_request, response) => void response.json({}));
+}
 
-  return (request, response) =>
-    void serve(request, response).then(
-      () => sendJson(response, 200, {}),
-      (error: unknown) => sendFailure(request, response, error, log),
-    );
+/** Everything on the port that the homeserver calls. Old homeservers leave out the prefix. */
+export function appserviceListener(hsToken: string, handlers: AppserviceHandlers, log: Logger): Express {
+  const routes = appserviceRoutes(handlers);
+  return express()
+    .disable('x-powered-by')
+    .disable('etag')
+    .enable('case sensitive routing')
+    .use((request, _response, next) => {
+      checkToken(request, hsToken);
+      next();
+    })
+    .use('/_matrix/app/v1', routes)
+    .use(routes)
+    .use(refuseRoute)
+    .use(answerFailures(log));
 }
