@@ -5,12 +5,11 @@ import { privilegesCreators, type Authority } from '../model/power.ts';
 import { asArray, asObject, asString, isObject, type JsonObject } from '../support/json.ts';
 import { LIMITS } from '../support/limits.ts';
 import { urlPath } from '../support/paths.ts';
-import { createIntent, type Intent } from './bridge.ts';
+import { createIntent, type Intent, type IntentOptions } from './bridge.ts';
 import { callHomeserver } from './transport.ts';
 
 // Synapse keeps a send's transaction ID in its database, and so across restarts, only if the send has a device.
 const DEVICE_ID = 'BOTGATE';
-const TYPING_MS = 30_000;
 
 export type Query = ParsedUrlQueryInput;
 
@@ -46,11 +45,6 @@ export class BotClient {
     readonly userId: string,
   ) {}
 
-  /** It is made for each use: one for every bot would take more memory than all else about them. */
-  private get intent(): Intent {
-    return createIntent(this.url, this.asToken, this.userId);
-  }
-
   async register(): Promise<void> {
     const { userId } = this;
     if (this.registered) return;
@@ -71,13 +65,14 @@ export class BotClient {
   /** Registers the user and makes its profile match. Only differences are written, as each is an event in every room. */
   async provision({ displayName, avatarUrl = '' }: Profile): Promise<void> {
     await this.register();
-    const current = asObject(await this.find(v3`/profile/${this.userId}`));
+    const current = asObject(await this.find((intent) => intent.getProfileInfo(this.userId, null, false)));
     try {
       if (displayName !== undefined && displayName !== current.displayname)
-        await this.intent.setDisplayName(displayName);
+        await this.act((intent) => intent.setDisplayName(displayName));
     } finally {
       // A homeserver may refuse the one and take the other.
-      if (avatarUrl !== (current.avatar_url ?? '')) await this.intent.setAvatarUrl(avatarUrl);
+      if (avatarUrl !== (current.avatar_url ?? ''))
+        await this.act((intent) => intent.setAvatarUrl(avatarUrl));
     }
   }
 
@@ -89,19 +84,14 @@ export class BotClient {
     return this.join(roomIdOrAlias, via);
   }
 
-  private async join(roomIdOrAlias: string, via: readonly string[]): Promise<string> {
-    // `via` replaced `server_name` in Matrix 1.12.
-    const answer = await this.request(
-      'POST',
-      v3`/join/${roomIdOrAlias}`,
-      {},
-      { query: { via, server_name: via } },
-    );
-    return String(asObject(answer).room_id);
+  private join(roomIdOrAlias: string, via: readonly string[]): Promise<string> {
+    // Intent's own join is off. The SDK sends only `server_name`, which `via` replaced in Matrix 1.12.
+    return this.act(({ matrixClient }) => matrixClient.joinRoom(roomIdOrAlias, [...via]), { query: { via } });
   }
 
   async leave(roomId: string, reason?: string): Promise<void> {
-    await this.request('POST', v3`/rooms/${roomId}/leave`, { reason });
+    // Given a reason, Intent's own method has the user kick itself.
+    await this.act(({ matrixClient }) => matrixClient.leaveRoom(roomId, reason));
   }
 
   async send(roomId: string, type: string, content: JsonObject, txnId: string): Promise<string> {
@@ -115,56 +105,49 @@ export class BotClient {
     return this.putEvent(v3`/rooms/${roomId}/redact/${eventId}/${txnId}`, { reason });
   }
 
-  async sendState(roomId: string, type: string, stateKey: string, content: JsonObject): Promise<string> {
-    return String(
-      asObject(await this.request('PUT', v3`/rooms/${roomId}/state/${type}/${stateKey}`, content)).event_id,
-    );
+  sendState(roomId: string, type: string, stateKey: string, content: JsonObject): Promise<string> {
+    // Intent's own method sends again after any failure, up to three times.
+    return this.act(({ matrixClient }) => matrixClient.sendStateEvent(roomId, type, stateKey, content));
   }
 
   /** The content of a state event, if there is one. */
   async stateContent(roomId: string, type: string): Promise<JsonObject> {
-    return asObject(await this.find(v3`/rooms/${roomId}/state/${type}/`, LOOKUP));
+    return asObject(await this.findState(roomId, type, '', LOOKUP));
   }
 
   async displayName(roomId: string, userId: string): Promise<string | undefined> {
-    return asString(
-      asObject(await this.find(v3`/rooms/${roomId}/state/m.room.member/${userId}`, LOOKUP)).displayname,
-    );
+    return asString(asObject(await this.findState(roomId, 'm.room.member', userId, LOOKUP)).displayname);
   }
 
   async isEncrypted(roomId: string): Promise<boolean> {
-    return (await this.find(v3`/rooms/${roomId}/state/m.room.encryption/`)) !== undefined;
+    return (await this.findState(roomId, 'm.room.encryption', '')) !== undefined;
   }
 
   async state(roomId: string): Promise<RoomEvent[]> {
-    return asArray(await this.request('GET', v3`/rooms/${roomId}/state`)).flatMap(
+    return asArray(await this.act((intent) => intent.roomState(roomId))).flatMap(
       (raw) => readEvent(raw) ?? [],
     );
   }
 
   async authority(roomId: string): Promise<Authority> {
-    const levels = await this.find(v3`/rooms/${roomId}/state/m.room.power_levels/`, LOOKUP);
+    const levels = await this.findState(roomId, 'm.room.power_levels', '', LOOKUP);
     const needsCreate = !levels || privilegesCreators(roomId);
     const create =
       needsCreate &&
-      (await this.find(v3`/rooms/${roomId}/state/m.room.create/`, { ...LOOKUP, query: { format: 'event' } }));
+      (await this.findState(roomId, 'm.room.create', '', { ...LOOKUP, query: { format: 'event' } }));
     return { levels: isObject(levels) ? levels : undefined, create: asObject(create) };
   }
 
   async joinedRooms(): Promise<Set<string>> {
-    return new Set(asArray(asObject(await this.request('GET', v3`/joined_rooms`)).joined_rooms).map(String));
+    return new Set(asArray(await this.act(({ matrixClient }) => matrixClient.getJoinedRooms())).map(String));
   }
 
   async memberCount(roomId: string): Promise<number> {
-    return Object.keys(
-      asObject(
-        asObject(await this.request('GET', v3`/rooms/${roomId}/joined_members`, undefined, LOOKUP)).joined,
-      ),
-    ).length;
+    return (await this.act(({ matrixClient }) => matrixClient.getJoinedRoomMembers(roomId), LOOKUP)).length;
   }
 
   async event(roomId: string, eventId: string): Promise<RoomEvent | undefined> {
-    return readEvent(await this.find(v3`/rooms/${roomId}/event/${eventId}`, LOOKUP));
+    return readEvent(await this.find((intent) => intent.getEvent(roomId, eventId, false), LOOKUP));
   }
 
   /** One page of a room's events, the newest first. `next` leads to earlier ones. */
@@ -183,8 +166,11 @@ export class BotClient {
 
   /** The room that an alias names, and some servers that are in it. */
   async resolveAlias(alias: string): Promise<{ id: string; via: string[] } | undefined> {
-    const { room_id: id, servers } = asObject(
-      await this.find(v3`/directory/room/${alias}`, { timeoutMs: LIMITS.aliasLookupMs }),
+    // Intent's own method leaves out the servers.
+    const { roomId: id, residentServers: servers } = asObject(
+      await this.find(({ matrixClient }) => matrixClient.lookupRoomAlias(alias), {
+        timeoutMs: LIMITS.aliasLookupMs,
+      }),
     );
     return typeof id === 'string' ? { id, via: asArray(servers).slice(0, 3).map(String) } : undefined;
   }
@@ -192,18 +178,15 @@ export class BotClient {
   async setTyping(roomId: string, typing: boolean): Promise<void> {
     if (typing) this.typingIn.add(roomId);
     else this.typingIn.delete(roomId);
-    await this.request('PUT', v3`/rooms/${roomId}/typing/${this.userId}`, {
-      typing,
-      timeout: TYPING_MS,
-    });
+    await this.act((intent) => intent.sendTyping(roomId, typing));
   }
 
   markRead(roomId: string, eventId: string): Promise<void> {
-    return this.intent.sendReadReceipt(roomId, eventId);
+    return this.act((intent) => intent.sendReadReceipt(roomId, eventId));
   }
 
   upload(data: Buffer, mimetype: string, name?: string): Promise<string> {
-    return this.asRegistered(() => this.intent.uploadContent(data, { type: mimetype, name }));
+    return this.act((intent) => intent.uploadContent(data, { type: mimetype, name }));
   }
 
   private async putEvent(path: string, body: JsonObject): Promise<string> {
@@ -236,9 +219,24 @@ export class BotClient {
     }
   }
 
-  private async find(path: string, options?: RequestOptions): Promise<unknown> {
+  /** An intent is made for each use: one for every bot would take more memory than all else about them. */
+  private act<T>(use: (intent: Intent) => Promise<T>, options?: IntentOptions): Promise<T> {
+    return this.asRegistered(() => use(createIntent(this.url, this.asToken, this.userId, options)));
+  }
+
+  private findState(
+    roomId: string,
+    type: string,
+    stateKey: string,
+    options?: IntentOptions,
+  ): Promise<unknown> {
+    // Intent's `returnNull` would take an outage for "there is none", too.
+    return this.find((intent) => intent.getStateEvent(roomId, type, stateKey), options);
+  }
+
+  private async find(read: (intent: Intent) => Promise<unknown>, options?: IntentOptions): Promise<unknown> {
     try {
-      return await this.request('GET', path, undefined, options);
+      return await this.act(read, options);
     } catch (error) {
       if (isRefusedByHomeserver(error) && error.status === 404 && error.errcode !== 'M_UNRECOGNIZED')
         return undefined;

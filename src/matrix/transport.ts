@@ -1,4 +1,3 @@
-import { stringify, type ParsedUrlQueryInput } from 'node:querystring';
 import pLimit from 'p-limit';
 import { Agent } from 'undici';
 import { HomeserverError } from '../model/failure.ts';
@@ -7,15 +6,6 @@ import { exchange, type Incoming, type Outgoing } from '../support/http-request.
 import { asObject, asString, parseJson, type JsonObject } from '../support/json.ts';
 import { explain } from '../support/refusal.ts';
 import { abbreviate } from '../support/text.ts';
-
-/** What the SDK passes to the `request` package, which this transport replaces. */
-interface RequestOptions {
-  readonly uri: string;
-  readonly method: string;
-  readonly qs: ParsedUrlQueryInput | null;
-  readonly headers: Record<string, string>;
-  readonly body?: string | Buffer;
-}
 
 const TIMEOUT_MS = 60_000;
 const SLOW_MS = 1000;
@@ -75,15 +65,4 @@ export async function callHomeserver(
   }
   if (status >= 300) throw refusalOf(status, asObject(parsed), answer.headers['retry-after']);
   return parsed;
-}
-
-/** `callHomeserver`, in the shape that the bridge's SDK expects. */
-export function transport(
-  { method, uri, qs, headers, body }: RequestOptions,
-  callback: (error: unknown, answer?: { statusCode: number; body: unknown }, body?: unknown) => void,
-): void {
-  callHomeserver(method, uri + (qs ? `?${stringify(qs)}` : ''), headers, body).then(
-    (parsed) => callback(null, { statusCode: 200, body: parsed }, parsed),
-    callback,
-  );
 }
