@@ -2,10 +2,12 @@ import type { Migration } from 'kysely';
 import * as initial from './0001-initial.ts';
 import * as failures from './0002-failures.ts';
 import * as rooms from './0003-rooms.ts';
+import * as laneColumns from './0004-lane-columns.ts';
 
 /** Append only: a released migration is never edited. */
 export const migrations: Record<string, Migration> = {
   '0001-initial': initial,
   '0002-failures': failures,
   '0003-rooms': rooms,
+  '0004-lane-columns': laneColumns,
 };

@@ -32,7 +32,7 @@ export async function readLatestWork(
       (select now(), error from lanes, unnest(array['calls ', 'outbox ']) queue
        where lanes.id >= queue || bots.id || ' ' and lanes.id < queue || bots.id || '!' and error is not null limit 1)
       order by at desc, error limit 1) latest
-    where bots.id = any (${botIds})`.execute(db.builder);
+    where bots.id = any (${botIds})`.execute(db.unprepared);
   return new Map(rows.map(({ id, at, error }) => [id, { at: at.toISOString(), error }]));
 }
 
@@ -55,7 +55,7 @@ export async function readTraffic(
       count(*) filter (where ${SHOWN_STATUS} in ('failed', 'expired')) as failed
     from invocations
     where created_at >= to_timestamp(${first}) and ${botId === undefined ? sql`true` : sql`bot_id = ${botId}`}
-    group by 1`.execute(db.builder);
+    group by 1`.execute(db.unprepared);
   return Array.from({ length: count }, (_, place) => {
     const { total = 0, failed = 0 } = rows.find((row) => row.place === place) ?? {};
     return { start: new Date((first + place * bucketS) * 1000).toISOString(), total, failed };

@@ -1,10 +1,10 @@
+import { sql } from 'kysely';
 import type { Changes, Membership, StoredBot, StoredConfig, Upgrade } from '../model/changes.ts';
 import { writeConfigs } from './configs.ts';
 import type { Database } from './database.ts';
-import { records, startsWith, type Fragment } from './fragments.ts';
+import { onlyRow, records, startsWith, type Fragment } from './fragments.ts';
 import { dropJobs } from './jobs.ts';
 import { writeMemberships, writeUpgrades } from './rooms.ts';
-import { prepared } from './statement.ts';
 
 export interface CatalogueUpdate {
   readonly generation: number;
@@ -16,7 +16,8 @@ export interface CatalogueUpdate {
 
 /** Everything that changed after a generation, from one snapshot. */
 export function readCatalogue(db: Database, after: number): Promise<CatalogueUpdate> {
-  return db.one(prepared<CatalogueUpdate>`
+  return onlyRow(
+    sql<CatalogueUpdate>`
     select generation,
       (select coalesce(json_agg(b), '[]') from (
         select id, user_id as "userId", revision, manifest, secrets, deleted,
@@ -33,11 +34,12 @@ export function readCatalogue(db: Database, after: number): Promise<CatalogueUpd
       (select coalesce(json_agg(u), '[]') from (
         select room_id as "roomId", successor, is_confirmed as "isConfirmed"
         from upgrades where generation > ${after}) u) as upgrades
-    from gateway`);
+    from gateway`.execute(db.prepared),
+  );
 }
 
 /** A later bot with the same ID is another bot, and must find nothing of this one's. */
-const FORGET_DELETED_BOTS = prepared`
+const FORGET_DELETED_BOTS = sql`
   revoked_tokens as (delete from bot_tokens using deleted_bots b where bot_id = b.id),
   forgotten_devices as (delete from devices using deleted_bots b where bot_id = b.id),
   forgotten_configs as (delete from configs using deleted_bots b where bot_id = b.id),
@@ -47,21 +49,21 @@ const FORGET_DELETED_BOTS = prepared`
   forgotten_set_aside as (delete from set_aside_jobs using deleted_bots b where bot_id = b.id),
   forgotten_counters as (
     delete from counters using deleted_bots b, unnest(array['commands', 'antispam', 'notices', 'exchanges']) kind
-    where ${startsWith(prepared`name`, prepared`kind`, prepared`b.id`)}),
+    where ${startsWith(sql`name`, sql`kind`, sql`b.id`)}),
   forgotten_names as (
     delete from once using deleted_bots b, unnest(array['actions', 'deaf']) kind
-    where ${startsWith(prepared`name`, prepared`kind`, prepared`b.id`)}),
+    where ${startsWith(sql`name`, sql`kind`, sql`b.id`)}),
   ${dropJobs(
-    prepared`select lane, position from deleted_bots b, unnest(array['calls', 'outbox']) queue, jobs
-      where ${startsWith(prepared`lane`, prepared`queue`, prepared`b.id`)} and job -> 'task' ->> 'kind' <> 'leave'`,
-    prepared`'The bot was deleted.'`,
+    sql`select lane, position, queue from deleted_bots b, unnest(array['calls', 'outbox']) queue, jobs
+      where ${startsWith(sql`lane`, sql`queue`, sql`b.id`)} and job -> 'task' ->> 'kind' <> 'leave'`,
+    sql`'The bot was deleted.'`,
   )}`;
 
 function writeBots(bots: readonly StoredBot[]): Fragment {
-  const columns = prepared`id text, "userId" text, revision int, manifest json, secrets text, deleted boolean,
+  const columns = sql`id text, "userId" text, revision int, manifest json, secrets text, deleted boolean,
     "createdAt" timestamptz, "updatedAt" timestamptz`;
   return {
-    writes: prepared`
+    writes: sql`
       saved_bots as (
         insert into bots (id, user_id, revision, manifest, secrets, deleted, created_at, updated_at, generation)
         select r.*, generation from ${records(bots, columns)}, next_generation
@@ -73,7 +75,7 @@ function writeBots(bots: readonly StoredBot[]): Fragment {
         returning id, deleted),
       deleted_bots as (select id from saved_bots where deleted),
       ${FORGET_DELETED_BOTS}`,
-    premise: prepared`(select count(*) from saved_bots) = ${bots.length}`,
+    premise: sql`(select count(*) from saved_bots) = ${bots.length}`,
   };
 }
 
@@ -85,6 +87,6 @@ export function writeCatalogue(changes: Changes): Fragment[] {
     ...(bots.length > 0 ? [writeBots(bots)] : []),
     ...(configs.length > 0 ? [writeConfigs(configs)] : []),
   ];
-  const writes = prepared`next_generation as (update gateway set generation = generation + 1 returning generation)`;
+  const writes = sql`next_generation as (update gateway set generation = generation + 1 returning generation)`;
   return fragments.length > 0 ? [{ writes }, ...fragments] : [];
 }

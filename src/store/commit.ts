@@ -1,16 +1,17 @@
+import { sql } from 'kysely';
 import { Conflict, type Changes } from '../model/changes.ts';
 import { DatabaseError } from '../model/failure.ts';
 import { writeAdverts } from './published-commands.ts';
 import { writeCatalogue } from './catalogue.ts';
 import type { Database } from './database.ts';
 import { writeCounters, writeOnce } from './routing-state.ts';
+import { onlyRow } from './fragments.ts';
 import { writeInvocations } from './invocations.ts';
 import { writeSetAside } from './jobs.ts';
 import { writeKeys } from './keyed-events.ts';
 import { writeLanes, type LaneState, type Lease } from './lanes.ts';
 import { writePrompts } from './prompts.ts';
 import { writeEarlyInvites } from './rooms.ts';
-import { prepared } from './statement.ts';
 
 export interface Receipt {
   readonly lanes: readonly LaneState[];
@@ -22,6 +23,10 @@ const PREMISE_FAILED = 'BG409';
 const UNIQUE_VIOLATION = '23505';
 const DEADLOCK = '40P01';
 const RACE_TRIES = 10;
+
+const AND = sql` and `;
+const NEXT_GENERATION = sql`next_generation`;
+const GATEWAY = sql`gateway`;
 
 /**
  * Commits changes as one statement. That is one round trip, and no lock outlasts it: a replica that
@@ -41,21 +46,20 @@ export async function commitChanges(db: Database, changes: Changes, lease: Lease
     ...writeEarlyInvites(changes),
     writeLanes(changes, lease),
   ];
-  const writes = fragments
-    .flatMap((fragment) => fragment.writes ?? [])
-    .reduce((all, one) => prepared`${all}, ${one}`);
-  const premises = fragments
-    .flatMap(({ premise }) => premise ?? [])
-    .reduce((all, one) => prepared`${all} and ${one}`);
-  const statement = prepared<Receipt>`
+  const writes = sql.join(fragments.flatMap((fragment) => fragment.writes ?? []));
+  const premises = sql.join(
+    fragments.flatMap(({ premise }) => premise ?? []),
+    AND,
+  );
+  const statement = sql<Receipt>`
     with ${writes}
     select require_premise(${premises}),
       (select coalesce(json_agg(l), '[]') from (select id, head, tail, owner, lost_now as "lostMs" from next_lanes) l) as lanes,
-      (select generation from ${catalogue.length > 0 ? prepared`next_generation` : prepared`gateway`}) as generation`;
+      (select generation from ${catalogue.length > 0 ? NEXT_GENERATION : GATEWAY}) as generation`;
 
   for (let tries = 1; ; tries++) {
     try {
-      return await db.one(statement);
+      return await onlyRow(statement.execute(db.prepared));
     } catch (error) {
       if (!(error instanceof DatabaseError)) throw error;
       // Two replicas created the same lane or locked rows crosswise. The loser only has to repeat itself.

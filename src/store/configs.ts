@@ -1,15 +1,15 @@
-import type { Selectable } from 'kysely';
+import { sql, type Selectable } from 'kysely';
 import type { Changes } from '../model/changes.ts';
 import { LIMITS } from '../support/limits.ts';
-import type { Database, Tables } from './database.ts';
+import type { Database } from './database.ts';
 import { records, type Fragment } from './fragments.ts';
-import { prepared } from './statement.ts';
+import type { Tables } from './tables.ts';
 
 /** Part of a write to the catalogue, whose generation it takes. */
 export function writeConfigs(configs: NonNullable<Changes['configs']>): Fragment {
-  const writes = prepared`
+  const writes = sql`
     given_configs as (
-      select * from ${records(configs, prepared`"botId" text, "roomId" text, revision int, sealed text, cause text`)}),
+      select * from ${records(configs, sql`"botId" text, "roomId" text, revision int, sealed text, cause text`)}),
     saved_configs as (
       insert into configs (bot_id, room_id, revision, sealed, generation)
       select "botId", "roomId", revision, sealed, generation from given_configs, next_generation
@@ -23,7 +23,7 @@ export function writeConfigs(configs: NonNullable<Changes['configs']>): Fragment
     dropped_history as (
       delete from config_history h using given_configs g
       where bot_id = "botId" and room_id = "roomId" and h.revision <= g.revision - ${LIMITS.configRevisions})`;
-  return { writes, premise: prepared`(select count(*) from saved_configs) = ${configs.length}` };
+  return { writes, premise: sql`(select count(*) from saved_configs) = ${configs.length}` };
 }
 
 export type ConfigRevision = Selectable<Tables['config_history']>;
@@ -36,7 +36,7 @@ export function listConfigHistory(
   before: number,
   limit: number,
 ): Promise<ConfigRevision[]> {
-  return db.builder
+  return db.unprepared
     .selectFrom('config_history')
     .selectAll()
     .where('bot_id', '=', botId)

@@ -1,11 +1,12 @@
+import { sql } from 'kysely';
 import { Conflict } from '../model/changes.ts';
 import { newId } from '../support/ids.ts';
 import { toJson } from '../support/json.ts';
 import type { Database } from './database.ts';
 import { records } from './fragments.ts';
-import { prepared } from './statement.ts';
 
-const HOLD = prepared`now() + interval '10 s'`;
+const NOW = sql<Date>`now()`;
+const HELD_UNTIL = sql<Date>`now() + interval '10 s'`;
 
 export interface DeviceState {
   readonly deviceId: string;
@@ -31,29 +32,41 @@ export interface Hold {
 }
 
 /** Takes a bot's device, or creates it with `fresh`. Undefined while another replica holds it. */
-export async function holdDevice(
+export function holdDevice(
   db: Database,
   botId: string,
   holder: string,
   fresh: DeviceState,
 ): Promise<Hold | undefined> {
-  const [hold] = await db.run(prepared<Hold>`
-    insert into devices (bot_id, holder, held_until, version, state)
-    values (${botId}, ${holder}, ${HOLD}, ${holder}, ${toJson(fresh)})
-    on conflict (bot_id) do update set holder = excluded.holder, held_until = excluded.held_until
-    where devices.holder is null or devices.held_until < now()
-    returning bot_id as "botId", holder, version, state`);
-  return hold;
+  return db.prepared
+    .insertInto('devices')
+    .values({ bot_id: botId, holder, held_until: HELD_UNTIL, version: holder, state: toJson(fresh) })
+    .onConflict((conflict) =>
+      conflict
+        .column('bot_id')
+        .doUpdateSet({ holder, held_until: HELD_UNTIL })
+        .where((eb) => eb('devices.holder', 'is', null).or('devices.held_until', '<', NOW)),
+    )
+    .returning(['bot_id as botId', 'holder', 'version', 'state'])
+    .$narrowType<{ holder: string }>()
+    .executeTakeFirst();
 }
 
 export async function releaseDevice(db: Database, { botId, holder }: Hold): Promise<void> {
-  await db.run(prepared`update devices set holder = null where bot_id = ${botId} and holder = ${holder}`);
+  await db.prepared
+    .updateTable('devices')
+    .set({ holder: null })
+    .where('bot_id', '=', botId)
+    .where('holder', '=', holder)
+    .execute();
 }
 
 export async function readRecords(db: Database, botId: string): Promise<string[]> {
-  const rows = await db.run(
-    prepared<{ sealed: string }>`select sealed from device_records where bot_id = ${botId}`,
-  );
+  const rows = await db.prepared
+    .selectFrom('device_records')
+    .select('sealed')
+    .where('bot_id', '=', botId)
+    .execute();
   return rows.map(({ sealed }) => sealed);
 }
 
@@ -72,33 +85,38 @@ export async function saveDevice(
   changes: DeviceChanges,
 ): Promise<string> {
   const version = newId('version');
-  const held = await db.run(prepared`
+  const { rows: held } = await sql`
     with held as (
       update devices set state = ${toJson(changes.state)}, version = ${version},
-        holder = ${changes.isLast ? null : holder}, held_until = ${HOLD}
+        holder = ${changes.isLast ? null : holder}, held_until = ${HELD_UNTIL}
       where bot_id = ${botId} and holder = ${holder} returning bot_id),
     written as (
       insert into device_records (bot_id, name, sealed)
-      select bot_id, r.* from held, ${records(changes.written, prepared`name text, sealed text`)}
+      select bot_id, r.* from held, ${records(changes.written, sql`name text, sealed text`)}
       on conflict (bot_id, name) do update set sealed = excluded.sealed),
     removed as (
       delete from device_records where bot_id = (select bot_id from held) and name = any (${changes.removed}))
-    select from held`);
+    select from held`.execute(db.prepared);
   if (held.length === 0) throw new Conflict();
   return version;
 }
 
 /** Puts a new device with no records in the place of the bot's. Whoever holds the old one can save nothing more. */
 export async function replaceDevice(db: Database, botId: string, fresh: DeviceState): Promise<void> {
-  await db.run(prepared`
-    with forgotten as (delete from device_records where bot_id = ${botId})
-    insert into devices (bot_id, held_until, version, state) values (${botId}, now(), ${newId('version')}, ${toJson(fresh)})
-    on conflict (bot_id) do update set holder = null, version = excluded.version, state = excluded.state`);
+  const device = { holder: null, version: newId('version'), state: toJson(fresh) };
+  await db.prepared
+    .with('forgotten', (query) => query.deleteFrom('device_records').where('bot_id', '=', botId))
+    .insertInto('devices')
+    .values({ bot_id: botId, held_until: NOW, ...device })
+    .onConflict((conflict) => conflict.column('bot_id').doUpdateSet(device))
+    .execute();
 }
 
 export async function readDeviceState(db: Database, botId: string): Promise<DeviceState | undefined> {
-  const [row] = await db.run(
-    prepared<{ state: DeviceState }>`select state from devices where bot_id = ${botId}`,
-  );
+  const row = await db.prepared
+    .selectFrom('devices')
+    .select('state')
+    .where('bot_id', '=', botId)
+    .executeTakeFirst();
   return row?.state;
 }

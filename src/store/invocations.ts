@@ -2,9 +2,9 @@ import { sql, type Selectable } from 'kysely';
 import type { Changes } from '../model/changes.ts';
 import type { Invocation, InvocationState, InvocationStatus } from '../model/invocation.ts';
 import { idStart } from '../support/ids.ts';
-import type { Database, Tables } from './database.ts';
+import type { Database } from './database.ts';
 import { records, type Fragment } from './fragments.ts';
-import { prepared } from './statement.ts';
+import type { Tables } from './tables.ts';
 
 export interface StoredInvocation extends Invocation, InvocationState {
   /** The backend did its part, and the invocation has failed only since a send has. */
@@ -24,37 +24,41 @@ function updatesIn({ outcomes = [], undelivered = [] }: Changes): { readonly id:
   return [...updates.values()];
 }
 
+const INVOCATION_COLUMNS = sql`id text, type text, "botId" text, "roomId" text, trigger json, data json,
+  status text, error text, "createdAt" timestamptz`;
+
+const UPDATE_COLUMNS = sql`id text, status text, error text, warning text, undelivered text, "isResent" boolean`;
+
+const STEP_COLUMNS = sql`"invocationId" text, kind text, detail json`;
+
 export function writeInvocations(changes: Changes): Fragment[] {
   const { invocations = [], steps = [] } = changes;
   const updates = updatesIn(changes);
   const fragments: Fragment[] = [];
   if (invocations.length > 0) {
-    const columns = prepared`id text, type text, "botId" text, "roomId" text, trigger json, data json,
-      status text, error text, "createdAt" timestamptz`;
     fragments.push({
-      writes: prepared`added_invocations as (
+      writes: sql`added_invocations as (
         insert into invocations (id, type, bot_id, room_id, trigger, data, status, error, created_at)
-        select * from ${records(invocations, columns)})`,
+        select * from ${records(invocations, INVOCATION_COLUMNS)})`,
     });
   }
   if (updates.length > 0) {
-    const columns = prepared`id text, status text, error text, warning text, undelivered text, "isResent" boolean`;
     // The list of IDs keeps the planner from joining against the whole table. The first send to fail is the cause.
     fragments.push({
-      writes: prepared`settled_invocations as (
+      writes: sql`settled_invocations as (
         update invocations i set status = coalesce(r.status, i.status), updated_at = now(),
           error = case when r.status is null then i.error else r.error end,
           warning = case when r.status is null then i.warning else r.warning end,
           undelivered = case when r."isResent" is not true then coalesce(i.undelivered, r.undelivered) end
-        from ${records(updates, columns)}
+        from ${records(updates, UPDATE_COLUMNS)}
         where i.id = r.id and i.id = any (${updates.map(({ id }) => id)}))`,
     });
   }
   if (steps.length > 0) {
     fragments.push({
-      writes: prepared`added_steps as (
+      writes: sql`added_steps as (
         insert into invocation_steps (invocation_id, kind, detail)
-        select * from ${records(steps, prepared`"invocationId" text, kind text, detail json`)})`,
+        select * from ${records(steps, STEP_COLUMNS)})`,
     });
   }
   return fragments;
@@ -78,7 +82,7 @@ function fromRow(row: Selectable<Tables['invocations']> & { shown: InvocationSta
 }
 
 export async function findInvocation(db: Database, id: string): Promise<StoredInvocation | undefined> {
-  const query = db.builder.selectFrom('invocations').selectAll().select(SHOWN_STATUS.as('shown'));
+  const query = db.unprepared.selectFrom('invocations').selectAll().select(SHOWN_STATUS.as('shown'));
   const row = await query.where('id', '=', id).executeTakeFirst();
   return row && fromRow(row);
 }
@@ -98,7 +102,11 @@ export async function listInvocations(
   { bot, since, room, status, cursor }: InvocationFilter,
   limit: number,
 ): Promise<StoredInvocation[]> {
-  let query = db.builder.selectFrom('invocations').selectAll().select(SHOWN_STATUS.as('shown')).limit(limit);
+  let query = db.unprepared
+    .selectFrom('invocations')
+    .selectAll()
+    .select(SHOWN_STATUS.as('shown'))
+    .limit(limit);
   // With `=`, Postgres may walk all invocations by ID in search of an idle bot's. A range makes it take the bot's index.
   if (bot) query = query.where('bot_id', '>=', bot).where('bot_id', '<=', bot).orderBy('bot_id', 'desc');
   if (since) query = query.where('id', '>=', idStart('inv', Date.parse(since) * 1000));
@@ -112,7 +120,7 @@ export function listSteps(
   db: Database,
   invocationId: string,
 ): Promise<Selectable<Tables['invocation_steps']>[]> {
-  return db.builder
+  return db.unprepared
     .selectFrom('invocation_steps')
     .selectAll()
     .where('invocation_id', '=', invocationId)

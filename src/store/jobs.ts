@@ -3,8 +3,7 @@ import type { Changes } from '../model/changes.ts';
 import { laneId, type Job, type Queue, type Task } from '../model/jobs.ts';
 import { LIMITS } from '../support/limits.ts';
 import type { Database } from './database.ts';
-import { records, startsWith, textArray, type Fragment } from './fragments.ts';
-import { prepared, type Statement } from './statement.ts';
+import { onlyRow, records, startsWith, textArray, type Fragment, type Sql } from './fragments.ts';
 
 // What an operator sees of a bot's jobs and does with them, and how many there may be.
 
@@ -12,28 +11,29 @@ import { prepared, type Statement } from './statement.ts';
 export function writeSetAside({ progress = [], replayedJobs = [] }: Changes): Fragment[] {
   const ended = progress.filter(({ isSetAside }) => isSetAside);
   if (ended.length + replayedJobs.length === 0) return [];
-  const writes = prepared`
+  const writes = sql`
     kept_jobs as (
       insert into set_aside_jobs (id, bot_id, room_id, invocation_id, lane, kind, job, bytes, error)
       select distinct on (j.id) j.id, f."botId", f."roomId", f."invocationId", j.lane, f.task ->> 'kind', job, bytes, r.error
-      from ${records(ended, prepared`lane text, error text`)}
+      from ${records(ended, sql`lane text, error text`)}
         join lanes l on l.id = r.lane join jobs j on j.lane = l.id and position = head,
         json_to_record(job) as f("botId" text, "roomId" text, "invocationId" text, task json)
       on conflict (id) do update set error = excluded.error, created_at = now()),
     replayed_jobs as (delete from set_aside_jobs where id = any (${textArray(replayedJobs)}) returning 1)`;
-  return [{ writes, premise: prepared`(select count(*) from replayed_jobs) = ${replayedJobs.length}` }];
+  return [{ writes, premise: sql`(select count(*) from replayed_jobs) = ${replayedJobs.length}` }];
 }
 
 /**
  * Marks the jobs at some places as dropped, and fails their invocations. A lane has no gaps, so its worker deletes
  * them when it gets there. The statement must take a new generation, which tells workers to read their lanes again.
+ * `places` selects `lane`, `position` and `queue`.
  */
-export function dropJobs(places: Statement, cause: Statement): Statement {
-  return prepared`
+export function dropJobs(places: Sql, cause: Sql): Sql {
+  return sql`
     dropped_jobs as (
       update jobs set dropped = true from (${places}) chosen
       where jobs.lane = chosen.lane and jobs.position = chosen.position and not jobs.dropped
-      returning jobs.job ->> 'invocationId' as invocation_id, jobs.lane like 'calls %' as is_call),
+      returning jobs.job ->> 'invocationId' as invocation_id, chosen.queue = 'calls' as is_call),
     dropped_invocations as (
       update invocations set updated_at = now(),
         status = case when d.is_call then 'failed' else status end,
@@ -52,22 +52,22 @@ export interface JobFilter {
   readonly state?: 'waiting' | 'retrying' | 'set_aside';
 }
 
-const BOT_QUEUES = prepared`unnest(array['calls', 'outbox', 'state']) queue`;
+const BOT_QUEUES = sql`unnest(array['calls', 'outbox', 'state']) queue`;
 
-function waitingJobs({ botId, roomIds, room, jobId, state }: JobFilter): Statement {
+function waitingJobs({ botId, roomIds, room, jobId, state }: JobFilter): Sql {
   const inboxes = roomIds.map((roomId) => laneId('inbox', '', roomId));
-  return prepared`
-    select j.*, own.head, own.error from (
-      select lanes.* from lanes, ${BOT_QUEUES} where ${startsWith(prepared`id`, prepared`queue`, prepared`${botId}::text`)}
+  return sql`
+    select j.*, own.queue_name as queue, own.room_id, own.head, own.error from (
+      select lanes.* from lanes, ${BOT_QUEUES} where ${startsWith(sql`id`, sql`queue`, sql`${botId}::text`)}
       union all select * from lanes where id = any (${textArray(inboxes)})) own
     join jobs j on j.lane = own.id
     where not dropped and ${state !== 'set_aside'} and (${state !== 'retrying'} or (position = head and own.error is not null))
       and j.id = coalesce(${jobId ?? null}, j.id)
-      and split_part(j.lane, ' ', 3) = coalesce(${room ?? null}, split_part(j.lane, ' ', 3))`;
+      and own.room_id = coalesce(${room ?? null}, own.room_id)`;
 }
 
-function setAsideJobs({ botId, roomIds, room, jobId, state }: JobFilter): Statement {
-  return prepared`
+function setAsideJobs({ botId, roomIds, room, jobId, state }: JobFilter): Sql {
+  return sql`
     select * from set_aside_jobs
     where bot_id = any (array[${botId}, '']) and (bot_id <> '' or room_id = any (${textArray(roomIds)}))
       and ${state === undefined || state === 'set_aside'} and id = coalesce(${jobId ?? null}, id) and room_id = coalesce(${room ?? null}, room_id)`;
@@ -86,43 +86,49 @@ export interface ListedJob {
 }
 
 /** The oldest first. Only the jobs on the page are opened. */
-export function listJobs(
+export async function listJobs(
   db: Database,
   filter: JobFilter,
   after: string,
   limit: number,
 ): Promise<ListedJob[]> {
-  return db.run(prepared<ListedJob>`
-    select id, split_part(lane, ' ', 1) as queue, job -> 'task' ->> 'kind' as kind,
-      nullif(split_part(lane, ' ', 3), '') as room_id, job ->> 'invocationId' as invocation_id,
+  const { rows } = await sql<ListedJob>`
+    select id, queue, job -> 'task' ->> 'kind' as kind,
+      nullif(room_id, '') as room_id, job ->> 'invocationId' as invocation_id,
       state, error, bytes, created_at
     from (
-      select id collate "C", lane, job, bytes, created_at, case when position = head then error end as error,
+      select id collate "C", queue, room_id, job, bytes, created_at, case when position = head then error end as error,
         case when position = head and error is not null then 'retrying' else 'waiting' end as state
       from (${waitingJobs(filter)}) w where id collate "C" > ${after}
       union all
-      select id, lane, job, bytes, created_at, error, 'set_aside' from (${setAsideJobs(filter)}) s where id > ${after}
-      order by id limit ${limit}) page`);
+      select id, queue_name, room_id, job, bytes, created_at, error, 'set_aside'
+      from (${setAsideJobs(filter)}) s where id > ${after}
+      order by id limit ${limit}) page`.execute(db.prepared);
+  return rows;
 }
 
 /** Returns how many there were. */
 export async function dropBotJobs(db: Database, filter: JobFilter): Promise<number> {
   const own = filter.jobId === undefined ? { ...filter, roomIds: [] } : filter;
-  const { count } = await db.one(prepared<{ count: number }>`
+  const { count } = await onlyRow(
+    sql<{ count: number }>`
     with next_generation as (update gateway set generation = generation + 1),
-    ${dropJobs(waitingJobs(own), prepared`'An operator dropped it.'`)},
+    ${dropJobs(waitingJobs(own), sql`'An operator dropped it.'`)},
     forgotten as (delete from set_aside_jobs where id = any (array(select id from (${setAsideJobs(own)}) s)) returning 1)
-    select (select count(*) from dropped_jobs) + (select count(*) from forgotten) as count`);
+    select (select count(*) from dropped_jobs) + (select count(*) from forgotten) as count`.execute(
+      db.prepared,
+    ),
+  );
   return count;
 }
 
 /** Ends the rest of a bot's lanes, so that they are tried again now. */
 export async function wakeLanes(db: Database, botId: string): Promise<void> {
-  await db.run(prepared`
+  await sql`
     update lanes set due_at = now() where id = any (array(
       select id from lanes, ${BOT_QUEUES}
-      where ${startsWith(prepared`id`, prepared`queue`, prepared`${botId}::text`)} and owner is null
-      for update of lanes skip locked))`);
+      where ${startsWith(sql`id`, sql`queue`, sql`${botId}::text`)} and owner is null
+      for update of lanes skip locked))`.execute(db.prepared);
 }
 
 const REPLAY_JOBS = 200;
@@ -132,19 +138,21 @@ const REPLAY_BYTES = 1024 * 1024;
 export async function readSetAside(db: Database, which: JobFilter | string, before: Date): Promise<Job[]> {
   const chosen =
     typeof which === 'string'
-      ? prepared`select * from set_aside_jobs where invocation_id = ${which}`
+      ? sql`select * from set_aside_jobs where invocation_id = ${which}`
       : setAsideJobs(which);
-  const rows = await db.run(prepared<{ job: Job }>`
+  const { rows } = await sql<{ job: Job }>`
     select job from (
       select id, job, sum(bytes) over (order by id) - bytes as earlier from (${chosen}) s where created_at <= ${before}) next
-    where earlier < ${REPLAY_BYTES} order by id limit ${REPLAY_JOBS}`);
+    where earlier < ${REPLAY_BYTES} order by id limit ${REPLAY_JOBS}`.execute(db.prepared);
   return rows.map(({ job }) => job);
 }
 
 /** The database's own time, which `readSetAside` goes by. */
 export async function readClock(db: Database): Promise<Date> {
-  return (await sql<{ now: Date }>`select now() + interval '1 ms' as now`.execute(db.builder)).rows[0]
-    ?.now as Date;
+  const { now } = await db.unprepared
+    .selectNoFrom(sql<Date>`now() + interval '1 ms'`.as('now'))
+    .executeTakeFirstOrThrow();
+  return now;
 }
 
 // A room with less than this waiting has no part in filling its bot's queue, and goes on being served.
@@ -154,15 +162,17 @@ const FEW_JOBS = 10;
 export async function findFullLanes(db: Database, botId?: string): Promise<string[]> {
   const scope =
     botId === undefined
-      ? prepared`id >= queue and id < queue || '!'`
-      : startsWith(prepared`id`, prepared`queue`, prepared`${botId}::text`);
-  const rows = await db.run(prepared<{ id: string }>`
+      ? sql`id >= queue and id < queue || '!'`
+      : startsWith(sql`id`, sql`queue`, sql`${botId}::text`);
+  const { rows } = await sql<{ id: string }>`
     select id from (
       select id, jobs, bytes, sum(jobs) over bot as all_jobs, sum(bytes) over bot as all_bytes from (
-        select id, queue, tail - head as jobs,
+        select id, queue, bot_id, tail - head as jobs,
           (select sum(bytes) from jobs where lane = lanes.id and bytes > 16384 and not dropped) as bytes
         from lanes, unnest(array['calls', 'outbox']) queue where ${scope}) sized
-      window bot as (partition by queue, split_part(id, ' ', 2))) summed
-    where (all_jobs >= ${LIMITS.queuedJobs} or all_bytes >= ${LIMITS.queuedBytes}) and (jobs >= ${FEW_JOBS} or bytes > 0)`);
+      window bot as (partition by queue, bot_id)) summed
+    where (all_jobs >= ${LIMITS.queuedJobs} or all_bytes >= ${LIMITS.queuedBytes}) and (jobs >= ${FEW_JOBS} or bytes > 0)`.execute(
+    db.prepared,
+  );
   return rows.map(({ id }) => id);
 }

@@ -1,3 +1,4 @@
+import { sql, type Expression } from 'kysely';
 import type { Changes } from '../model/changes.ts';
 import type { History } from '../model/failure.ts';
 import { laneOf, type Job, type Task } from '../model/jobs.ts';
@@ -5,7 +6,6 @@ import { groupBy } from '../support/collections.ts';
 import { timeOf } from '../support/ids.ts';
 import type { Database } from './database.ts';
 import { records, type Fragment } from './fragments.ts';
-import { prepared } from './statement.ts';
 
 export interface Lease {
   readonly owner: string;
@@ -25,11 +25,21 @@ export interface LaneState {
 }
 
 /** The time since the first of the head job's failures in a row. */
-const FAILING_MS = prepared`coalesce(extract(epoch from now() - failing_since) * 1000, 0)::float8`;
+const FAILING_MS = sql`coalesce(extract(epoch from now() - failing_since) * 1000, 0)::float8`;
+
+const fromNow = (ms: number): Expression<Date> => sql`now() + ${ms} * interval '1 ms'`;
+
+/** Unlike `in`, this runs the query once and first, so its limit and the order of its locks hold. */
+const anyOf = (ids: Expression<{ id: string }>): Expression<string> => sql`any (array${ids})`;
 
 export function jobsByLane(jobs: readonly Job[]): Map<string, Job[]> {
   return groupBy(jobs, (job) => [laneOf(job)]);
 }
+
+const TOUCHED_COLUMNS = sql`lane text, added int, "jobId" text, steps int, skips boolean, "retryMs" float8,
+  "isFailing" boolean, "triedMs" float8, error text`;
+
+const JOB_COLUMNS = sql`lane text, place int, id text, job json`;
 
 /**
  * Appends jobs and advances lanes, leaving their new states in `next_lanes`. Locking a lane yields its
@@ -57,12 +67,9 @@ export function writeLanes({ jobs = [], progress = [] }: Changes, lease: Lease):
   );
   const taker = lease.taking ? lease.owner : null;
 
-  const columns = prepared`lane text, added int, "jobId" text, steps int, skips boolean, "retryMs" float8,
-    "isFailing" boolean, "triedMs" float8, error text`;
-
   // A spell of failures runs from failing_since. When the job ends or an outage interrupts it, it goes into lost_ms.
-  const writes = prepared`
-    touched as (select *, steps > 0 as advances, "retryMs" is not null as rests from ${records(touched, columns)}),
+  const writes = sql`
+    touched as (select *, steps > 0 as advances, "retryMs" is not null as rests from ${records(touched, TOUCHED_COLUMNS)}),
     locked as (
       select * from lanes where id = any (array(select lane from touched)) order by id for update),
     next_lanes as (
@@ -96,13 +103,13 @@ export function writeLanes({ jobs = [], progress = [] }: Changes, lease: Lease):
     added_jobs as (
       insert into jobs (lane, position, id, job, lost_before_ms)
       select r.lane, n.old_tail + r.place, r.id, r.job, n.lost_now
-      from ${records(placed, prepared`lane text, place int, id text, job json`)} join next_lanes n on n.id = r.lane),
+      from ${records(placed, JOB_COLUMNS)} join next_lanes n on n.id = r.lane),
     finished_jobs as (
       delete from jobs using next_lanes n
       where n.advances and lane = n.id and position >= n.old_head and position < n.head)`;
 
   // Nothing comes of a job that was dropped while it ran.
-  const premise = prepared`
+  const premise = sql`
     (select count(*) from next_lanes n
      where n.old_owner = ${lease.owner} and n."jobId" = (
        select id from jobs where lane = n.id and position = n.old_head and dropped = n.skips)) = ${progress.length}`;
@@ -111,22 +118,41 @@ export function writeLanes({ jobs = [], progress = [] }: Changes, lease: Lease):
 
 /** Takes lanes that are due: rested after a failure, handed over, or left behind by a dead replica. */
 export async function claimLanes(db: Database, lease: Lease, limit: number): Promise<string[]> {
-  const rows = await db.run(prepared<{ id: string }>`
-    update lanes set takeovers = takeovers + (owner is not null and owner <> ${lease.owner})::int,
-      owner = ${lease.owner}, due_at = now() + ${lease.ms} * interval '1 ms'
-    where id = any (array(
-      select id from lanes where due_at <= now() order by due_at limit ${limit} for update skip locked))
-    returning id`);
+  const due = db.prepared
+    .selectFrom('lanes')
+    .select('id')
+    .where('due_at', '<=', sql<Date>`now()`)
+    .orderBy('due_at')
+    .limit(limit)
+    .forUpdate()
+    .skipLocked();
+  const rows = await db.prepared
+    .updateTable('lanes')
+    .set({
+      takeovers: sql`takeovers + (owner is not null and owner <> ${lease.owner})::int`,
+      owner: lease.owner,
+      due_at: fromNow(lease.ms),
+    })
+    .where('id', '=', anyOf(due))
+    .returning('id')
+    .execute();
   return rows.map(({ id }) => id);
 }
 
 /** Extends the lease on lanes that are still ours or, when no longer taking any, hands them over at once. */
 export async function renewLanes(db: Database, lease: Lease, ids: readonly string[]): Promise<void> {
-  await db.run(prepared`
-    update lanes set owner = ${lease.taking ? lease.owner : null},
-      due_at = now() + ${lease.taking ? lease.ms : 0} * interval '1 ms'
-    where id = any (array(
-      select id from lanes where id = any (${ids}) and owner = ${lease.owner} order by id for update))`);
+  const ours = db.prepared
+    .selectFrom('lanes')
+    .select('id')
+    .where('id', '=', sql<string>`any (${ids})`)
+    .where('owner', '=', lease.owner)
+    .orderBy('id')
+    .forUpdate();
+  await db.prepared
+    .updateTable('lanes')
+    .set({ owner: lease.taking ? lease.owner : null, due_at: fromNow(lease.taking ? lease.ms : 0) })
+    .where('id', '=', anyOf(ours))
+    .execute();
 }
 
 export interface QueuedJob {
@@ -153,7 +179,7 @@ export async function readBacklog(
   id: string,
   most: { readonly jobs: number; readonly bytes: number },
 ): Promise<Backlog | undefined> {
-  const [backlog] = await db.run(prepared<Backlog>`
+  const { rows } = await sql<Backlog>`
     select head, failures, takeovers, lost_ms + ${FAILING_MS} as "lostMs",
       (select id from jobs where lane = lanes.id and position = head) as "headId",
       coalesce((select min(position) from jobs where lane = lanes.id and position >= head and not dropped), tail) - head
@@ -165,23 +191,36 @@ export async function readBacklog(
              window earlier as (order by position)) next
        where total <= ${most.bytes}::bigint and not is_cut) as jobs,
       (select generation from gateway) as generation
-    from lanes where id = ${id} and owner = ${lease.owner}`);
-  return backlog;
+    from lanes where id = ${id} and owner = ${lease.owner}`.execute(db.prepared);
+  return rows[0];
 }
 
 /** When a lane's latest job for a person's event was added, in ms since the epoch. It looks at the last few only. */
 export async function lastQueuedFor(db: Database, id: string, sender: string): Promise<number | undefined> {
-  const [row] = await db.run(prepared<{ id: string }>`
-    select id from (select id, job from jobs where lane = ${id} order by position desc limit 100) latest
-    where job -> 'trigger' ->> 'sender' = ${sender} limit 1`);
+  const latest = db.prepared
+    .selectFrom('jobs')
+    .select(['id', 'job'])
+    .where('lane', '=', id)
+    .orderBy('position', 'desc')
+    .limit(sql.lit(100));
+  const row = await db.prepared
+    .selectFrom(latest.as('latest'))
+    .select('id')
+    .where(sql`job -> 'trigger' ->> 'sender'`, '=', sender)
+    .limit(sql.lit(1))
+    .executeTakeFirst();
   return row && timeOf(row.id);
 }
 
 /** The job that is next in a lane, whoever holds it. */
 export async function readHead<T extends Task>(db: Database, id: string): Promise<Job<T> | undefined> {
-  const [row] = await db.run(prepared<{ job: Job<T> }>`
-    select job from lanes join jobs on lane = lanes.id and position = head where lanes.id = ${id}`);
-  return row?.job;
+  const row = await db.prepared
+    .selectFrom('lanes')
+    .innerJoin('jobs', (join) => join.onRef('lane', '=', 'lanes.id').onRef('position', '=', 'head'))
+    .select('job')
+    .where('lanes.id', '=', id)
+    .executeTakeFirst();
+  return row?.job as Job<T> | undefined;
 }
 
 export interface QueueDepth {
@@ -191,10 +230,11 @@ export interface QueueDepth {
 }
 
 /** Only the queues that hold a job. */
-export function measureQueues(db: Database): Promise<QueueDepth[]> {
-  return db.run(prepared<QueueDepth>`
-    select split_part(id, ' ', 1) as queue, sum(tail - head) as jobs,
+export async function measureQueues(db: Database): Promise<QueueDepth[]> {
+  const { rows } = await sql<QueueDepth>`
+    select queue_name as queue, sum(tail - head) as jobs,
       extract(epoch from now() - min((select created_at from jobs where lane = lanes.id and position = head)))::float8
         as "oldestSeconds"
-    from lanes group by 1`);
+    from lanes group by 1`.execute(db.prepared);
+  return rows;
 }

@@ -3,8 +3,8 @@ import { Kysely, Migrator, PostgresDialect, sql } from 'kysely';
 import { migrations } from '../../migrations/index.ts';
 import type { Logger } from '../support/log.ts';
 import { explain, Refusal } from '../support/refusal.ts';
-import type { Tables } from './database.ts';
 import { Pool } from './pool.ts';
+import type { Tables } from './tables.ts';
 
 /** Something about a database that rules it out, and what to do about it. */
 export interface Unfitness {

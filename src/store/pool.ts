@@ -9,6 +9,8 @@ export interface PoolOptions {
   readonly queryMs?: number;
   /** SQL that each connection runs first. */
   readonly session?: string;
+  /** Names each statement after its text, so that a connection parses and plans it only once. */
+  readonly prepares?: boolean;
   readonly onLost?: () => void;
 }
 
@@ -23,6 +25,7 @@ types.setTypeParser(pg.types.builtins.INT8, Number);
 export class Pool implements PostgresPool {
   private readonly inner: pg.Pool;
   private readonly clients = new Set<pg.PoolClient>();
+  private readonly statementNames = new Map<string, string>();
   private ending: Promise<void> | undefined;
 
   constructor(
@@ -48,31 +51,17 @@ export class Pool implements PostgresPool {
       .on('remove', (client) => this.clients.delete(client));
   }
 
-  async query<Row>(query: pg.QueryConfig): Promise<Row[]> {
-    const client = await this.connect();
-    try {
-      return (await client.query<Row>(query as never, [])).rows;
-    } finally {
-      client.release();
-    }
-  }
-
   async connect(): Promise<PostgresPoolClient> {
     const client = await this.inner.connect().catch((error: unknown) => {
       throw this.failure(error, true);
     });
     let isLost = false;
-    const query = (given: string | pg.QueryConfig, values: unknown[]): Promise<unknown> =>
-      client.query(typeof given === 'string' ? { text: given, values } : given).catch((error: unknown) => {
+    const query = (text: string, values: unknown[]): Promise<unknown> =>
+      client.query({ name: this.statementName(text), text, values }).catch((error: unknown) => {
         isLost = !(error instanceof pg.DatabaseError) || LOST_CODES.test(error.code ?? '');
         throw this.failure(error, isLost);
       });
     return { query: query as unknown as PostgresPoolClient['query'], release: () => client.release(isLost) };
-  }
-
-  async isWritable(): Promise<boolean> {
-    const text = `select current_setting('transaction_read_only') = 'off' as writable`;
-    return (await this.query<{ writable: boolean }>({ text }))[0]?.writable === true;
   }
 
   /** Cuts every connection. The queries on them fail at once. */
@@ -82,6 +71,13 @@ export class Pool implements PostgresPool {
 
   end(): Promise<void> {
     return (this.ending ??= this.inner.end());
+  }
+
+  private statementName(text: string): string | undefined {
+    if (!this.options.prepares) return undefined;
+    let name = this.statementNames.get(text);
+    if (name === undefined) this.statementNames.set(text, (name = `s${this.statementNames.size}`));
+    return name;
   }
 
   private failure(error: unknown, isLost: boolean): DatabaseError {

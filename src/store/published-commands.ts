@@ -1,13 +1,13 @@
+import { sql } from 'kysely';
 import type { Advert, Changes } from '../model/changes.ts';
 import type { Database } from './database.ts';
 import { records, type Fragment } from './fragments.ts';
-import { prepared } from './statement.ts';
 
 export function writeAdverts({ adverts = [] }: Changes): Fragment[] {
   if (adverts.length === 0) return [];
-  const writes = prepared`saved_adverts as (
+  const writes = sql`saved_adverts as (
     insert into adverts (bot_id, room_id, digest, problem, published)
-    select * from ${records(adverts, prepared`"botId" text, "roomId" text, digest text, problem text, published json`)}
+    select * from ${records(adverts, sql`"botId" text, "roomId" text, digest text, problem text, published json`)}
     on conflict (bot_id, room_id) do update set
       digest = excluded.digest, problem = excluded.problem, published = excluded.published)`;
   return [{ writes }];
@@ -15,12 +15,11 @@ export function writeAdverts({ adverts = [] }: Changes): Fragment[] {
 
 type StoredAdvert = Pick<Advert, 'digest' | 'published'>;
 
-export async function findAdvert(
-  db: Database,
-  botId: string,
-  roomId: string,
-): Promise<StoredAdvert | undefined> {
-  const [advert] = await db.run(prepared<StoredAdvert>`
-    select digest, published from adverts where bot_id = ${botId} and room_id = ${roomId}`);
-  return advert;
+export function findAdvert(db: Database, botId: string, roomId: string): Promise<StoredAdvert | undefined> {
+  return db.prepared
+    .selectFrom('adverts')
+    .select(['digest', 'published'])
+    .where('bot_id', '=', botId)
+    .where('room_id', '=', roomId)
+    .executeTakeFirst();
 }

@@ -1,8 +1,10 @@
-import { sql, type RawBuilder } from 'kysely';
+import { sql } from 'kysely';
 import { LIMITS } from '../support/limits.ts';
 import type { Logger } from '../support/log.ts';
 import { Repeater } from '../support/repeater.ts';
 import type { Database } from './database.ts';
+import type { Sql } from './fragments.ts';
+import type { Tables } from './tables.ts';
 
 const BATCH = 2000;
 // A backend may come back to a keyed message long after its invocation, and a prompt may stay open for a week.
@@ -17,10 +19,10 @@ const SURPLUS_JOBS = sql`
 
 const SURPLUS_INVITES = sql`select ctid from early_invites order by created_at desc offset ${LIMITS.earlyInvites}`;
 
-const before = (days: number): RawBuilder<unknown> => sql`now() - ${days} * interval '1 day'`;
+const before = (days: number): Sql => sql`now() - ${days} * interval '1 day'`;
 
 /** Rows that another replica is pruning are left to it. */
-function batchOf(table: string, condition: RawBuilder<unknown>): RawBuilder<unknown> {
+function batchOf(table: keyof Tables, condition: Sql): Sql {
   return sql`delete from ${sql.table(table)} where ctid = any (array(
     select ctid from ${sql.table(table)} where ${condition} limit ${BATCH} for update skip locked))`;
 }
@@ -42,7 +44,7 @@ export async function pruneBatch(db: Database, days: number): Promise<boolean> {
     select greatest((select count(*) from old_invocations), (select count(*) from old_names),
       (select count(*) from old_counters), (select count(*) from old_keys), (select count(*) from old_rooms),
       (select count(*) from old_jobs)) as most
-  `.execute(db.builder);
+  `.execute(db.unprepared);
   return rows[0]?.most === BATCH;
 }
 

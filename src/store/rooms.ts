@@ -4,7 +4,6 @@ import type { RoomEvent } from '../model/event.ts';
 import { groupBy } from '../support/collections.ts';
 import type { Database } from './database.ts';
 import { lastOfEach, records, type Fragment } from './fragments.ts';
-import { prepared } from './statement.ts';
 
 const keyOf = (row: Pick<Membership, 'botId' | 'roomId'>): string => `${row.botId} ${row.roomId}`;
 
@@ -32,11 +31,11 @@ export function writeMemberships({
       ? []
       : (Object.assign({ hasJoined: false }, ...rows, { encrypted, hasProblem }) as object);
   });
-  const statusColumns = prepared`"botId" text, "roomId" text, status text, predecessor text, "invitedAt" bigint, at bigint`;
-  const findingColumns = prepared`"botId" text, "roomId" text, "hasJoined" boolean, "caughtUp" json, encrypted boolean,
+  const statusColumns = sql`"botId" text, "roomId" text, status text, predecessor text, "invitedAt" bigint, at bigint`;
+  const findingColumns = sql`"botId" text, "roomId" text, "hasJoined" boolean, "caughtUp" json, encrypted boolean,
     "hasProblem" boolean, problem text`;
   // A new row brings the time of its change in absent_from, where it means nothing until absent_until is set.
-  const writes = prepared`
+  const writes = sql`
     saved_memberships as (
       insert into memberships as m (bot_id, room_id, status, predecessor, invited_at, absent_from, generation)
       select r.*, generation from ${records(statuses, statusColumns)}, next_generation
@@ -64,9 +63,9 @@ export function writeMemberships({
 export function writeUpgrades({ upgrades = [] }: Changes): Fragment[] {
   if (upgrades.length === 0) return [];
   const rows = lastOfEach(upgrades, ({ roomId }) => roomId);
-  const writes = prepared`saved_upgrades as (
+  const writes = sql`saved_upgrades as (
     insert into upgrades as u (room_id, successor, is_confirmed, generation)
-    select r.*, generation from ${records(rows, prepared`"roomId" text, successor text, "isConfirmed" boolean`)}, next_generation
+    select r.*, generation from ${records(rows, sql`"roomId" text, successor text, "isConfirmed" boolean`)}, next_generation
     on conflict (room_id) do update set successor = excluded.successor, generation = excluded.generation,
       is_confirmed = excluded.is_confirmed or (u.is_confirmed and u.successor = excluded.successor))`;
   return [{ writes }];
@@ -75,8 +74,8 @@ export function writeUpgrades({ upgrades = [] }: Changes): Fragment[] {
 export function writeEarlyInvites({ earlyInvites = [] }: Changes): Fragment[] {
   if (earlyInvites.length === 0) return [];
   const rows = lastOfEach(earlyInvites, ({ userId, roomId }) => `${userId} ${roomId}`);
-  const writes = prepared`
-    given_invites as (select * from ${records(rows, prepared`"userId" text, "roomId" text, event json`)}),
+  const writes = sql`
+    given_invites as (select * from ${records(rows, sql`"userId" text, "roomId" text, event json`)}),
     saved_invites as (
       insert into early_invites (user_id, room_id, event) select * from given_invites where event is not null
       on conflict (user_id, room_id) do update set event = excluded.event, created_at = now()),
@@ -86,9 +85,11 @@ export function writeEarlyInvites({ earlyInvites = [] }: Changes): Fragment[] {
 }
 
 export async function readEarlyInvites(db: Database, userId: string): Promise<RoomEvent[]> {
-  const rows = await db.run(
-    prepared<{ event: RoomEvent }>`select event from early_invites where user_id = ${userId}`,
-  );
+  const rows = await db.prepared
+    .selectFrom('early_invites')
+    .select('event')
+    .where('user_id', '=', userId)
+    .execute();
   return rows.map(({ event }) => event);
 }
 
@@ -105,7 +106,7 @@ export interface BotRoom {
 
 /** The rooms that a bot is in or on its way into. */
 export function listRooms(db: Database, botId: string, after: string, limit: number): Promise<BotRoom[]> {
-  return db.builder
+  return db.unprepared
     .selectFrom('memberships as m')
     .leftJoin('adverts as a', (join) =>
       join.onRef('a.bot_id', '=', 'm.bot_id').onRef('a.room_id', '=', 'm.room_id'),

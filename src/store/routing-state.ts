@@ -1,9 +1,9 @@
+import { sql } from 'kysely';
 import type { Changes, Counter } from '../model/changes.ts';
 import type { OpenPrompt } from '../model/prompt.ts';
 import type { Database } from './database.ts';
-import { lastOfEach, records, textArray, type Fragment } from './fragments.ts';
+import { lastOfEach, onlyRow, records, textArray, type Fragment } from './fragments.ts';
 import { promptsFor, promptStates, type PromptQuery } from './prompts.ts';
-import { prepared } from './statement.ts';
 
 export interface FactQuery {
   readonly once?: readonly string[];
@@ -28,24 +28,26 @@ export function readFacts(
   db: Database,
   { once = [], counters = [], lanes = [], prompts = [], states = [] }: FactQuery,
 ): Promise<StoredFacts> {
-  return db.one(prepared<StoredFacts>`
+  return onlyRow(
+    sql<StoredFacts>`
     select generation, array(select name from once where name = any (${textArray(once)})) as taken,
       (select coalesce(json_agg(c), '[]') from (
         select name, count, since from counters where name = any (${textArray(counters)})) c) as counters,
       array(select id from lanes where id = any (${textArray(lanes)})) as lanes,
       ${promptsFor(prompts)} as prompts, ${promptStates(states)} as states
-    from gateway`);
+    from gateway`.execute(db.prepared),
+  );
 }
+
+const COUNTER_COLUMNS = sql`name text, count int, since bigint`;
 
 /** The homeserver sends one transaction at a time, so the last write of a counter is also the latest. */
 export function writeCounters({ counters = [] }: Changes): Fragment[] {
   if (counters.length === 0) return [];
-  const writes = prepared`saved_counters as (
+  const latest = lastOfEach(counters, ({ name }) => name);
+  const writes = sql`saved_counters as (
     insert into counters (name, count, since)
-    select * from ${records(
-      lastOfEach(counters, ({ name }) => name),
-      prepared`name text, count int, since bigint`,
-    )}
+    select * from ${records(latest, COUNTER_COLUMNS)}
     on conflict (name) do update set count = excluded.count, since = excluded.since, updated_at = now())`;
   return [{ writes }];
 }
@@ -53,9 +55,9 @@ export function writeCounters({ counters = [] }: Changes): Fragment[] {
 export function writeOnce({ once = [], onceEver = [] }: Changes): Fragment[] {
   const count = once.length + onceEver.length;
   if (count === 0) return [];
-  const writes = prepared`taken_names as (
+  const writes = sql`taken_names as (
     insert into once (name, created_at)
     select unnest(${once}::text[]), now() union all select unnest(${onceEver}::text[]), 'infinity'
     on conflict do nothing returning 1)`;
-  return [{ writes, premise: prepared`(select count(*) from taken_names) = ${count}` }];
+  return [{ writes, premise: sql`(select count(*) from taken_names) = ${count}` }];
 }

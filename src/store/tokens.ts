@@ -17,7 +17,7 @@ export async function issueToken(
   name: string,
 ): Promise<BotToken & { token: string }> {
   const token = `bgt_${randomToken()}`;
-  const row = await db.builder
+  const row = await db.unprepared
     .insertInto('bot_tokens')
     .values({ id: newId('tok'), bot_id: botId, name, hash: sha256(token) })
     .returning(SHOWN)
@@ -26,7 +26,7 @@ export async function issueToken(
 }
 
 export function listTokens(db: Database, botId: string, after: string, limit: number): Promise<BotToken[]> {
-  return db.builder
+  return db.unprepared
     .selectFrom('bot_tokens')
     .select(SHOWN)
     .where('bot_id', '=', botId)
@@ -37,7 +37,7 @@ export function listTokens(db: Database, botId: string, after: string, limit: nu
 }
 
 export async function revokeToken(db: Database, botId: string, id: string): Promise<boolean> {
-  const result = await db.builder
+  const result = await db.unprepared
     .deleteFrom('bot_tokens')
     .where('bot_id', '=', botId)
     .where('id', '=', id)
@@ -46,7 +46,7 @@ export async function revokeToken(db: Database, botId: string, id: string): Prom
 }
 
 export async function botOfToken(db: Database, token: string): Promise<string | undefined> {
-  const row = await db.builder
+  const row = await db.unprepared
     .selectFrom('bot_tokens')
     .select('bot_id')
     .where('hash', '=', sha256(token))
