@@ -3,7 +3,7 @@ import { Ajv2020 } from 'ajv/dist/2020.js';
 import express from 'express';
 import { Webhook } from 'standardwebhooks';
 import { expect, test, vi } from 'vitest';
-import { Bot, RetryLater } from '../../src/sdk/index.ts';
+import { Bot, RetryLater } from '../../sdk/typescript/src/index.ts';
 import { closeServer, listen } from '../../src/support/http.ts';
 import { status } from '../support/backend.ts';
 import { VECTORS, vectorBot } from '../support/vectors.ts';

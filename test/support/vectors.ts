@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { Bot } from '../../src/sdk/index.ts';
+import { Bot } from '../../sdk/typescript/src/index.ts';
 
 export const VECTORS = JSON.parse(readFileSync(new URL('../../sdk/vectors.json', import.meta.url), 'utf8'));
 

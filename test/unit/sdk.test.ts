@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { Bot, UpdateHelper } from '../../src/sdk/index.ts';
-import { deriveSecret, signatureFault } from '../../src/sdk/signature.ts';
-import { Tester } from '../../src/sdk/testing.ts';
+import { Bot, UpdateHelper } from '../../sdk/typescript/src/index.ts';
+import { deriveSecret, signatureFault } from '../../sdk/typescript/src/signature.ts';
+import { Tester } from '../../sdk/typescript/src/testing.ts';
 import { VECTORS, vectorBot } from '../support/vectors.ts';
 
 test.for(VECTORS.signatures)('signature: $name', ({ headers, body, now_s, fault }) => {

@@ -1,5 +1,5 @@
-import type { JsonObject } from '../support/json.ts';
-import { splitPath, valueAt } from '../support/paths.ts';
+import type { JsonObject } from '../../../src/support/json.ts';
+import { splitPath, valueAt } from '../../../src/support/paths.ts';
 import type { Context, Reply } from './context.ts';
 import type { ArgumentDeclaration, ArgumentsOf, CommandDeclaration, Suggestions } from './declarations.ts';
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { backoffMs } from '../support/backoff.ts';
-import { asObject, type JsonObject } from '../support/json.ts';
-import { explain, Refusal } from '../support/refusal.ts';
+import { backoffMs } from '../../../src/support/backoff.ts';
+import { asObject, type JsonObject } from '../../../src/support/json.ts';
+import { explain, Refusal } from '../../../src/support/refusal.ts';
 
 const TIMEOUT_MS = 30_000;
 

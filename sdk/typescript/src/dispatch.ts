@@ -1,5 +1,5 @@
-import { asObject, type JsonObject } from '../support/json.ts';
-import { explain } from '../support/refusal.ts';
+import { asObject, type JsonObject } from '../../../src/support/json.ts';
+import { explain } from '../../../src/support/refusal.ts';
 import { Context, replyWith, type Action, type Outlet, type Reply } from './context.ts';
 import type { Handlers } from './handlers.ts';
 

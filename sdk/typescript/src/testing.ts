@@ -1,5 +1,5 @@
 import { parse } from 'yaml';
-import { asArray, asObject, type JsonObject } from '../support/json.ts';
+import { asArray, asObject, type JsonObject } from '../../../src/support/json.ts';
 import type { Bot } from './bot.ts';
 import type { Action } from './context.ts';
 import { dispatch } from './dispatch.ts';

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { asArray, asObject, type JsonObject } from '../support/json.ts';
-import type { Issue } from '../support/refusal.ts';
+import { asArray, asObject, type JsonObject } from '../../../src/support/json.ts';
+import type { Issue } from '../../../src/support/refusal.ts';
 import type { Context, Question, Reply } from './context.ts';
 import type {
   AnswerOf,
