@@ -1,8 +1,6 @@
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { asArray, asObject, type JsonObject } from '../../../src/support/json.ts';
-import type { Issue } from '../../../src/support/refusal.ts';
 import type { Context, Question, Reply } from './context.ts';
 import type {
   AnswerOf,
@@ -17,6 +15,8 @@ import { dispatch, type Surroundings } from './dispatch.ts';
 import { callGateway } from './gateway.ts';
 import { Command, Handlers, type CommandHandler } from './handlers.ts';
 import { fetchHandler, nodeHandler, type Receive } from './http.ts';
+import { asArray, asObject, type JsonObject } from './json.ts';
+import type { Issue } from './refusal.ts';
 import { deriveSecret, signatureFault } from './signature.ts';
 import { UpdateHelper } from './update-helper.ts';
 

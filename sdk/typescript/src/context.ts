@@ -1,4 +1,4 @@
-import { asString, type JsonObject } from '../../../src/support/json.ts';
+import { asString, type JsonObject } from './json.ts';
 
 /** An action as the gateway takes it. The methods of `Context` make the common ones. */
 export type Action = { readonly type: string } & JsonObject;

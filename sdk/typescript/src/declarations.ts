@@ -1,4 +1,4 @@
-import type { JsonObject } from '../../../src/support/json.ts';
+import type { JsonObject } from './json.ts';
 
 // The manifest's keys, as types. The gateway checks them; here they only give handlers their arguments' types.
 

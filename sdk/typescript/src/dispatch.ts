@@ -1,7 +1,7 @@
-import { asObject, type JsonObject } from '../../../src/support/json.ts';
-import { explain } from '../../../src/support/refusal.ts';
 import { Context, replyWith, type Action, type Outlet, type Reply } from './context.ts';
 import type { Handlers } from './handlers.ts';
+import { asObject, type JsonObject } from './json.ts';
+import { explain } from './refusal.ts';
 
 /** Throw this to have the gateway try again, for up to two minutes. Any other error fails the invocation at once. */
 export class RetryLater extends Error {}

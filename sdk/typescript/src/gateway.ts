@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { backoffMs } from '../../../src/support/backoff.ts';
-import { asObject, type JsonObject } from '../../../src/support/json.ts';
-import { explain, Refusal } from '../../../src/support/refusal.ts';
+import { asObject, type JsonObject } from './json.ts';
+import { explain, Refusal } from './refusal.ts';
 
 const TIMEOUT_MS = 30_000;
+const FIRST_WAIT_MS = 250;
+const LONGEST_WAIT_MS = 10_000;
 
 export interface GatewayRequest {
   readonly method: 'PUT' | 'POST';
@@ -13,6 +14,11 @@ export interface GatewayRequest {
   readonly idempotencyKey?: string;
   /** For how long a gateway that is away is tried again. */
   readonly patienceMs: number;
+}
+
+/** How long to wait after a number of earlier failures: doubling, with jitter. */
+function backoffMs(failures: number): number {
+  return Math.round(Math.min(FIRST_WAIT_MS * 2 ** failures, LONGEST_WAIT_MS) * (0.75 + Math.random() / 2));
 }
 
 async function attempt({ method, url, token, body, idempotencyKey }: GatewayRequest): Promise<JsonObject> {

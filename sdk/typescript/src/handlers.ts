@@ -1,7 +1,7 @@
-import type { JsonObject } from '../../../src/support/json.ts';
-import { splitPath, valueAt } from '../../../src/support/paths.ts';
 import type { Context, Reply } from './context.ts';
 import type { ArgumentDeclaration, ArgumentsOf, CommandDeclaration, Suggestions } from './declarations.ts';
+import type { JsonObject } from './json.ts';
+import { splitPath, valueAt } from './paths.ts';
 
 export type CommandHandler<Values, Config> = (values: Values, context: Context<Config>) => Reply;
 

@@ -1,8 +1,8 @@
 import { parse } from 'yaml';
-import { asArray, asObject, type JsonObject } from '../../../src/support/json.ts';
 import type { Bot } from './bot.ts';
 import type { Action } from './context.ts';
 import { dispatch } from './dispatch.ts';
+import { asArray, asObject, type JsonObject } from './json.ts';
 
 export interface Outcome {
   readonly status: number;

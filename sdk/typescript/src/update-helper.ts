@@ -1,5 +1,5 @@
-import { asObject, isObject, type JsonObject } from '../../../src/support/json.ts';
-import { splitPath, valueAt } from '../../../src/support/paths.ts';
+import { asObject, isObject, type JsonObject } from './json.ts';
+import { splitPath, valueAt } from './paths.ts';
 
 function withValue(target: JsonObject, [key = '', ...rest]: readonly string[], value: unknown): JsonObject {
   return {
