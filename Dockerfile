@@ -5,6 +5,7 @@ RUN npm ci --ignore-scripts
 COPY tsconfig.json tsconfig.build.json ./
 COPY dev/build.js dev/build-console.js dev/install.js dev/
 COPY migrations migrations
+COPY sdk/typescript/src sdk/typescript/src
 COPY src src
 RUN npm run build
 # The optional packages are the embedded Postgres, which a container has no use for.

@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { Bot } from 'matrix-botgate/sdk';
+import { Bot } from 'matrix-botgate-sdk';
 
 const bot = new Bot({ id: 'dice', display_name: 'Dice' });
 

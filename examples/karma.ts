@@ -1,5 +1,5 @@
 // A listener, subcommands, and a little state that is kept in each room's config.
-import { Bot } from 'matrix-botgate/sdk';
+import { Bot } from 'matrix-botgate-sdk';
 
 const bot = new Bot<{ scores: Record<string, number> }>({
   id: 'karma',

@@ -1,6 +1,6 @@
 // Prompts, suggestions, a confirmation, a question of the bot's own, and late replies.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Bot } from 'matrix-botgate/sdk';
+import { Bot } from 'matrix-botgate-sdk';
 
 const bot = new Bot({ id: 'kitchen', display_name: 'Kitchen' });
 

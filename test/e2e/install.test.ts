@@ -61,16 +61,18 @@ bot
 console.log((await new Tester(bot).command('c s', { n: 0, r: [{ id: '!r' }] })).texts[0]);
 `;
 
-/** The installed SDK gives handlers their types, and runs with no package beside it. */
-async function checkSdk(home, alone) {
-  writeFileSync(`${home}/typed.mts`, TYPED);
+/** The SDK, imported by this name, gives a handler its types and runs it. */
+async function checkHandler(home, name) {
+  writeFileSync(`${home}/typed.mts`, TYPED.replaceAll('matrix-botgate/sdk', name));
   const options = `--strict --module nodenext --target es2023 --typeRoots ${ROOT}node_modules/@types --types node`;
   await succeed(home, `${ROOT}node_modules/.bin/tsc`, [...options.split(' '), 'typed.mts']);
   expect(await succeed(home, process.execPath, ['typed.mjs'])).toBe('!r\n');
-  for (const folder of ['sdk', 'support'])
-    cpSync(`${home}/node_modules/matrix-botgate/dist/src/${folder}`, `${alone}/${folder}`, {
-      recursive: true,
-    });
+}
+
+/** The gateway's copy of the SDK works, and runs with no package beside it. */
+async function checkSdk(home, alone) {
+  await checkHandler(home, 'matrix-botgate/sdk');
+  cpSync(`${home}/node_modules/matrix-botgate/dist/sdk/typescript/src`, `${alone}/sdk`, { recursive: true });
   writeFileSync(`${alone}/package.json`, '{"type": "module"}');
   await succeed(alone, process.execPath, ['sdk/index.js']);
 }
@@ -121,5 +123,29 @@ test.for(Object.keys(SOURCES))(
     expect((await room.ask('!echo installed')).content.body).toBe('installed');
     await server.stop();
     expect(await server.exited).toBe(0);
+  },
+);
+
+const SDK_SOURCES = {
+  'a fresh clone': async (repository) => ['--install-links', `${repository}/sdk/typescript`],
+  async 'a tarball'(repository) {
+    await succeed(repository, 'npm', ['pack', './sdk/typescript']);
+    return [`${repository}/${readdirSync(repository).find((name) => name.endsWith('.tgz'))}`];
+  },
+};
+
+test.for(Object.keys(SDK_SOURCES))(
+  'installed alone from %s, the SDK is two packages and runs a handler',
+  async (source, context) => {
+    const cleanup = new Cleanup();
+    context.onTestFinished(() => cleanup.run());
+    const [home, repository] = [scratchFolder(cleanup), await snapshot(scratchFolder(cleanup))];
+    writeFileSync(`${home}/package.json`, '{}');
+    await succeed(home, 'npm', ['install', '--prefer-offline', ...(await SDK_SOURCES[source](repository))]);
+
+    const { packages } = JSON.parse(readFileSync(`${home}/node_modules/.package-lock.json`, 'utf8'));
+    expect(Object.keys(packages)).toEqual(['node_modules/matrix-botgate-sdk', 'node_modules/yaml']);
+    expect(existsSync(`${repository}/node_modules`), "the gateway's dependencies").toBe(false);
+    await checkHandler(home, 'matrix-botgate-sdk');
   },
 );
