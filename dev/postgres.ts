@@ -2,14 +2,16 @@ import { randomUUID } from 'node:crypto';
 import pg from 'pg';
 import { startEmbeddedPostgres } from '../src/store/embedded.ts';
 import type { Cleanup } from '../src/support/cleanup.ts';
-import { hasDocker } from './docker.ts';
+import { tryContainer } from './docker.ts';
 import { scratchFolder } from './scratch.ts';
 
-/** Starts a throwaway Postgres, in a container if Docker answers, and returns its URL. */
+/** Starts a throwaway Postgres, in a container if Docker can start one, and returns its URL. */
 export async function startPostgres(cleanup: Cleanup): Promise<string> {
-  if (await hasDocker()) {
+  const container = await tryContainer('Postgres', async () => {
     const { PostgreSqlContainer } = await import('@testcontainers/postgresql');
-    const container = await new PostgreSqlContainer('postgres:17-alpine').start();
+    return new PostgreSqlContainer('postgres:17-alpine').start();
+  });
+  if (container) {
     cleanup.add(() => container.stop());
     return container.getConnectionUri();
   }

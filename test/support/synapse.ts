@@ -1,7 +1,8 @@
 import { ClientEvent, createClient, Filter, MatrixEventEvent } from 'matrix-js-sdk';
 import { logger } from 'matrix-js-sdk/lib/logger.js';
 import { afterAll, beforeAll, expect, inject, vi } from 'vitest';
-import { startSynapse, startSynapseContainer } from '../../dev/synapse.ts';
+import { tryContainer } from '../../dev/docker.ts';
+import { installSynapse, startSynapse, startSynapseContainer } from '../../dev/synapse.ts';
 import { startProxy } from './proxy.ts';
 import { SERVER, Site } from './site.ts';
 
@@ -12,10 +13,12 @@ const PASSWORD = 'only for tests';
 export const MEGOLM = { algorithm: 'm.megolm.v1.aes-sha2' };
 export const ENCRYPTED = { initial_state: [{ type: 'm.room.encryption', state_key: '', content: MEGOLM }] };
 
-export function launchSynapse(registration, cleanup, port?, config?) {
+export async function launchSynapse(registration, cleanup, port?, config?) {
   const bin = inject('synapseBin');
   const options = { serverName: SERVER, registration, port, config };
-  return bin ? startSynapse(bin, options, cleanup) : startSynapseContainer(options, cleanup);
+  if (bin) return startSynapse(bin, options, cleanup);
+  const container = await tryContainer('Synapse', () => startSynapseContainer(options, cleanup));
+  return container ?? startSynapse(await installSynapse(console.log), options, cleanup);
 }
 
 /** A person on matrix-js-sdk, who knows only what their own /sync tells them. */
