@@ -136,6 +136,7 @@ const SDK_SOURCES = {
 
 test.for(Object.keys(SDK_SOURCES))(
   'installed alone from %s, the SDK is two packages and runs a handler',
+  { timeout: 600_000 },
   async (source, context) => {
     const cleanup = new Cleanup();
     context.onTestFinished(() => cleanup.run());
