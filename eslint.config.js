@@ -1,20 +1,23 @@
+import { posix } from 'node:path';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
 
-// A folder of src may import only from the layers before its own.
-const layers = [
-  ['support'],
-  ['model', 'patterns', 'config', 'sdk'],
-  ['commands'],
-  ['actions'],
-  ['rules', 'store', 'matrix'],
-  ['bots', 'encryption'],
-  ['prompts'],
-  ['routing', 'delivery'],
-  ['admin'],
-  ['cli', 'console'],
-];
+// A folder may import only from the rows above its own. Those in one row do not know each other.
+const layers = {
+  src: [['support'], ['model'], ['language', 'matrix', 'store'], ['engine'], ['http'], ['cli', 'console']],
+  'src/language': [['patterns', 'config'], ['commands'], ['actions'], ['rules']],
+  'src/engine': [['bots', 'encryption'], ['prompts'], ['routing', 'delivery']],
+  'src/http': [['appservice', 'admin', 'backend']],
+};
+
+/** The folders that one may not import, for its own level and each level above it. */
+function forbiddenFor(path) {
+  const [parent, name] = [posix.dirname(path), posix.basename(path)];
+  const rows = layers[parent] ?? [];
+  const others = rows.slice(rows.findIndex((row) => row.includes(name))).flat();
+  return rows.length === 0 ? [] : [...others.filter((other) => other !== name), ...forbiddenFor(parent)];
+}
 
 const bridgeOnlyAsTypes = ['matrix-appservice-bridge', '@vector-im/matrix-bot-sdk'].map((name) => ({
   name,
@@ -22,19 +25,18 @@ const bridgeOnlyAsTypes = ['matrix-appservice-bridge', '@vector-im/matrix-bot-sd
   message: 'Load it through src/matrix/bridge.ts.',
 }));
 
-const importRules = layers.flatMap((folders, level) =>
-  folders.map((folder) => ({
-    files: [`src/${folder}/**`],
+const importRules = Object.entries(layers).flatMap(([parent, rows]) =>
+  rows.flat().map((folder) => ({
+    files: [`${parent}/${folder}/**`],
     rules: {
       '@typescript-eslint/no-restricted-imports': [
         'error',
         {
           paths: bridgeOnlyAsTypes,
-          patterns: layers
-            .slice(level)
-            .flat()
-            .filter((other) => other !== folder)
-            .map((other) => ({ group: [`../${other}/*`], message: `${folder} may not depend on ${other}.` })),
+          patterns: forbiddenFor(`${parent}/${folder}`).map((other) => ({
+            regex: `^(\\.\\./)+${other}/`,
+            message: `${folder} may not depend on ${other}.`,
+          })),
         },
       ],
     },
@@ -42,12 +44,12 @@ const importRules = layers.flatMap((folders, level) =>
 );
 
 export default defineConfig(
-  { ignores: ['dist', 'data'] },
+  { ignores: ['**/dist', 'data'] },
   js.configs.recommended,
   { languageOptions: { globals: { process: 'readonly', console: 'readonly', URL: 'readonly' } } },
   { files: ['test/**/*.ts', '*.ts'], extends: [ts.configs.recommended] },
   {
-    files: ['{src,migrations,dev,examples}/**/*.{ts,tsx}'],
+    files: ['{src,migrations,dev,examples,sdk/typescript/src}/**/*.{ts,tsx}'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -61,7 +63,7 @@ export default defineConfig(
   },
   {
     // The types of IndexedDB bring along a browser's globals, which the compiler then takes for real.
-    files: ['{src,dev}/**/*.ts'],
+    files: ['{src,dev,sdk/typescript/src}/**/*.ts'],
     ignores: ['src/console/**'],
     rules: {
       'no-restricted-globals': [

@@ -1,14 +1,14 @@
 import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { spawnTethered } from '../src/support/child-process.ts';
+import { spawnChild } from '../src/support/child-process.ts';
 
 const PROGRESS_MS = 5000;
 
 export type Say = (line: string) => void;
 
 export async function run(command: string, args: readonly string[], env?: NodeJS.ProcessEnv): Promise<void> {
-  const child = spawnTethered(command, args, { env });
+  const child = spawnChild(command, args, { env });
   if ((await child.exited) !== 0) {
     throw new Error(
       `\`${command} ${args.join(' ')}\` failed: ${child.output.trim().split('\n').slice(-3).join(' ')}`,

@@ -4,7 +4,7 @@ import { parse } from 'yaml';
 import type { Cleanup } from '../src/support/cleanup.ts';
 import { freePort } from '../src/support/http.ts';
 import { asObject, type JsonObject } from '../src/support/json.ts';
-import { spawnTethered } from '../src/support/child-process.ts';
+import { spawnChild } from '../src/support/child-process.ts';
 import { cachedTool, run, type Say } from './cache.ts';
 import { scratchFolder } from './scratch.ts';
 import { waitUntil } from './wait.ts';
@@ -59,7 +59,7 @@ export async function startDendrite(
     address,
     '--really-enable-open-registration',
   ];
-  const server = spawnTethered(join(bin, 'dendrite'), flags, { cwd: folder });
+  const server = spawnChild(join(bin, 'dendrite'), flags, { cwd: folder });
   cleanup.add(() => server.stop('SIGKILL'));
   const isUp = async (): Promise<boolean> => {
     if (!server.running) throw new Error(`Dendrite did not start: ${server.output}`);

@@ -3,7 +3,7 @@ import { generateSecret } from '../src/engine/bots/webhook-secrets.ts';
 import type { Cleanup } from '../src/support/cleanup.ts';
 import { freePort } from '../src/support/http.ts';
 import { asObject } from '../src/support/json.ts';
-import { spawnTethered } from '../src/support/child-process.ts';
+import { spawnChild } from '../src/support/child-process.ts';
 import type { Installation } from './installation.ts';
 import { ROOT, WITH_TSX } from './paths.ts';
 import { callJson } from './person.ts';
@@ -19,7 +19,7 @@ export async function startBackendProcess(
   env: NodeJS.ProcessEnv = {},
 ): Promise<string> {
   const gateway = { BOTGATE_PUBLIC_URL: new URL(apiUrl).origin, BOTGATE_ADMIN_TOKEN: adminToken };
-  const child = spawnTethered(command, args, {
+  const child = spawnChild(command, args, {
     cwd: ROOT,
     env: { PATH: process.env.PATH, ...gateway, ...env },
   });

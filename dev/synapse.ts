@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cleanup } from '../src/support/cleanup.ts';
 import { freePort } from '../src/support/http.ts';
 import type { JsonObject } from '../src/support/json.ts';
-import { spawnTethered, type Tethered } from '../src/support/child-process.ts';
+import { spawnChild, type Child } from '../src/support/child-process.ts';
 import { installPythonPackages } from './python.ts';
 import { scratchFolder } from './scratch.ts';
 
@@ -87,11 +87,11 @@ export async function startSynapse(bin: string, options: SynapseOptions, cleanup
     writeFileSync(join(folder, name), text);
   }
   const url = `http://127.0.0.1:${port}`;
-  let server: Tethered | undefined;
+  let server: Child | undefined;
   cleanup.add(() => server?.stop());
   const restart = async (): Promise<void> => {
     await server?.stop();
-    server = spawnTethered(join(bin, 'python'), ['-m', 'synapse.app.homeserver', '-c', 'homeserver.yaml'], {
+    server = spawnChild(join(bin, 'python'), ['-m', 'synapse.app.homeserver', '-c', 'homeserver.yaml'], {
       cwd: folder,
     });
     for (const deadline = Date.now() + START_MS; server.running && Date.now() < deadline; await sleep(100)) {

@@ -19,7 +19,7 @@ import { Arrivals } from './engine/routing/arrivals.ts';
 import { BackendAnswers } from './engine/delivery/backend-answers.ts';
 import { Calls } from './engine/delivery/calls.ts';
 import { RoomEncryption } from './engine/delivery/room-encryption.ts';
-import { Speaker } from './engine/delivery/event-sender.ts';
+import { EventSender } from './engine/delivery/event-sender.ts';
 import { Outbox } from './engine/delivery/outbox.ts';
 import { Replays } from './engine/delivery/replays.ts';
 import { PostedActions } from './engine/delivery/posted-actions.ts';
@@ -31,7 +31,7 @@ import { BodyPlanner } from './engine/delivery/body-planner.ts';
 import { Lanes } from './engine/delivery/lanes.ts';
 import { QueueLimit } from './engine/delivery/queue-limit.ts';
 import { Recovery } from './engine/delivery/recovery.ts';
-import { Runner } from './engine/delivery/job-runner.ts';
+import { JobRunner } from './engine/delivery/job-runner.ts';
 import { updateHookOf } from './engine/delivery/update-hook.ts';
 import { WebhookClient } from './engine/delivery/webhook-client.ts';
 import { Devices } from './engine/encryption/devices.ts';
@@ -124,7 +124,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   const answers = new BackendAnswers(catalogue, configs, planner);
   const calls = new Calls(db, catalogue, homeserver, webhooks, answers, queueLimit.isFull, log);
   const encryption = new RoomEncryption(catalogue, homeserver, pushes, commit);
-  const sender = new Speaker(db, catalogue, homeserver, devices, encryption);
+  const sender = new EventSender(db, catalogue, homeserver, devices, encryption);
   const outbox = new Outbox(db, catalogue, homeserver, devices, sender, log);
 
   const replays = new Replays(db, commit, largeItems);
@@ -159,7 +159,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
     settings.apiPort,
     'BOTGATE_API_PORT',
   );
-  lanes.start(new Runner(calls, inbox, outbox, homeserver, log));
+  lanes.start(new JobRunner(calls, inbox, outbox, homeserver, log));
   cleanup.add(() => lanes.stop(DRAIN_MS));
   const appservice = appserviceListener(
     registration.hsToken,

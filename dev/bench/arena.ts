@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Tethered } from '../../src/support/child-process.ts';
+import type { Child } from '../../src/support/child-process.ts';
 import { prepareInstallation, type Installation } from '../installation.ts';
 import { createDatabase } from '../postgres.ts';
 import { StubHomeserver } from '../stub/homeserver.ts';
@@ -16,7 +16,7 @@ const userOf = (id: string): string => `@bot_${id}:${SERVER}`;
 export class Arena {
   readonly rooms: StubRoom[] = [];
   readonly hs: StubHomeserver;
-  server!: Tethered;
+  server!: Child;
   env: Record<string, string> = {};
   private readonly ledger: Ledger;
   private url = '';

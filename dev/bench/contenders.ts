@@ -1,11 +1,13 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { resolve } from 'node:path';
+import { text } from 'node:stream/consumers';
 import pLimit from 'p-limit';
 import type { Cleanup } from '../../src/support/cleanup.ts';
-import { closeServer, freePort, listen, readBody } from '../../src/support/http.ts';
+import { closeServer, freePort, listen } from '../../src/support/http.ts';
 import type { JsonObject } from '../../src/support/json.ts';
 import { randomToken } from '../../src/support/secrets.ts';
-import { spawnTethered, type Tethered, type TetherOptions } from '../../src/support/child-process.ts';
+import { spawnChild, type Child, type ChildOptions } from '../../src/support/child-process.ts';
 import { run } from '../cache.ts';
 import type { Installation } from '../installation.ts';
 import { ROOT, WITH_TSX } from '../paths.ts';
@@ -23,6 +25,8 @@ export interface Ground {
   readonly cleanup: Cleanup;
   readonly postgresUrl: string;
   readonly backend: Backend;
+  /** A built checkout to run in place of this one. */
+  readonly checkout?: string;
 }
 
 /** Echoes a command's text. */
@@ -33,9 +37,9 @@ export class Backend {
 
   async start(cleanup: Cleanup): Promise<this> {
     const server = createServer({ keepAliveTimeout: 600_000 }, (request, response) => {
-      void readBody(request).then(async (bytes) => {
+      void text(request).then(async (body) => {
         if (this.gate) await this.gate;
-        const { data } = JSON.parse(String(bytes)) as { data: { arguments: JsonObject } };
+        const { data } = JSON.parse(body) as { data: { arguments: JsonObject } };
         response.setHeader('content-type', 'application/json').end(JSON.stringify(data.arguments));
       });
     });
@@ -49,9 +53,9 @@ async function startServer(
   cleanup: Cleanup,
   port: number | string,
   [command = '', ...args]: string[],
-  options: TetherOptions,
-): Promise<Tethered> {
-  const server = spawnTethered(command, args, options);
+  options: ChildOptions,
+): Promise<Child> {
+  const server = spawnChild(command, args, options);
   cleanup.add(() => server.stop());
   const isUp = (): Promise<boolean> =>
     fetch(`http://127.0.0.1:${port}/`).then(Boolean, () => !server.running);
@@ -64,7 +68,7 @@ export function startFloor(
   floor: 'relay' | 'json',
   { env }: Installation,
   homeserverUrl: string,
-): Promise<Tethered> {
+): Promise<Child> {
   return startServer(
     cleanup,
     env.BOTGATE_PORT ?? '',
@@ -76,12 +80,15 @@ export function startFloor(
 }
 
 /** The built package, as it is installed. GATEWAY_NODE_OPTIONS can add a profiler. */
-export function startBotgate({ cleanup }: Ground, env: Record<string, string>): Promise<Tethered> {
+export function startBotgate(
+  { cleanup, checkout = ROOT }: Ground,
+  env: Record<string, string>,
+): Promise<Child> {
   const options = process.env.GATEWAY_NODE_OPTIONS?.split(' ') ?? [];
   return startServer(
     cleanup,
     env.BOTGATE_PORT ?? '',
-    [process.execPath, ...options, `${ROOT}dist/src/cli/main.js`, 'serve'],
+    [process.execPath, ...options, resolve(checkout, 'dist/src/cli/main.js'), 'serve'],
     {
       cwd: scratchFolder(cleanup),
       env: { ...env, BOTGATE_LOG_LEVEL: 'warn' },
@@ -118,7 +125,7 @@ export async function startMaubot(
   { cleanup, postgresUrl, backend }: Ground,
   homeserver: string,
   accounts: readonly Account[],
-): Promise<Tethered> {
+): Promise<Child> {
   const python = `${await installPythonPackages([`maubot==${MAUBOT_VERSION}`], console.error)}/python`;
   const [folder, port, secret] = [scratchFolder(cleanup), await freePort(), randomToken()];
   const config = {

@@ -1,21 +1,26 @@
-// npm run bench [-- NAME…] [--chart FILE]: the figures of docs/performance.md.
+// npm run bench [-- NAME…] [--chart FILE] [--against CHECKOUT]: the figures of docs/performance.md.
 import { writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { startEmbeddedPostgres } from '../../src/store/embedded.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
 import { scratchFolder } from '../scratch.ts';
-import { Backend } from './contenders.ts';
-import { backlog, chatter, commands, manyBots, replicas } from './on-stub.ts';
+import { Backend, type Ground } from './contenders.ts';
+import { against, backlog, chatter, commands, manyBots, replicas } from './on-stub.ts';
 import { encryption, synapse } from './on-synapse.ts';
 import { chart, tableRow } from './report.ts';
 
 const SCENARIO_MS = 10 * 60_000;
 const SCENARIOS = { commands, synapse, chatter, 'many-bots': manyBots, backlog, encryption, replicas };
 
-const { values, positionals } = parseArgs({ options: { chart: { type: 'string' } }, allowPositionals: true });
+const { values, positionals } = parseArgs({
+  options: { chart: { type: 'string' }, against: { type: 'string' } },
+  allowPositionals: true,
+});
 const unknown = positionals.find((name) => !Object.hasOwn(SCENARIOS, name));
 if (unknown)
   throw new Error(`There is no scenario ${unknown}. There are: ${Object.keys(SCENARIOS).join(', ')}.`);
+if (values.against && positionals.length > 0)
+  throw new Error('--against is a scenario of its own. Name no other.');
 
 // matrix-js-sdk narrates every message, whatever logger it is given.
 const { error } = console;
@@ -24,7 +29,9 @@ console.error = (...parts: unknown[]) => void (String(parts[0]).includes('Matrix
 const say = (line: string): boolean => process.stdout.write(`${line}\n`);
 
 say('| Work | Unit | Figures | Ratio |\n| --- | --- | --- | --- |');
-for (const [name, scenario] of Object.entries(SCENARIOS)) {
+const other = values.against;
+const scenarios = other ? { against: (ground: Ground) => against(ground, other) } : SCENARIOS;
+for (const [name, scenario] of Object.entries(scenarios)) {
   if (positionals.length > 0 && !positionals.includes(name)) continue;
   const cleanup = new Cleanup();
   const deadline = setTimeout(() => {

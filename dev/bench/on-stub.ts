@@ -72,6 +72,28 @@ async function chatterRateOf({ hs, rooms }: Arena): Promise<number> {
   return (await rateOf(ROUND_MS / 2, 1, push)) * BATCH;
 }
 
+/** This checkout against another, to show what a change costs. */
+export async function against(ground: Ground, checkout: string): Promise<Finding[]> {
+  const arenas = [await Arena.botgate(ground, BOTS), await Arena.botgate({ ...ground, checkout }, BOTS)];
+  const compare = async (
+    work: string,
+    unit: string,
+    measure: (arena: Arena) => Promise<number>,
+  ): Promise<Finding> => ({
+    work,
+    unit,
+    figures: byName(['this checkout', 'the other'], await alternate(arenas, measure)),
+    ratios: [{ to: 'the other' }],
+  });
+  return [
+    await compare('100 bots in 100 rooms', 'commands/s', throughputOf),
+    await compare('One command at a time', 'ms, median', async (arena) =>
+      median(await delaysOf(100, (i) => arena.ask(i))),
+    ),
+    await compare('Chatter', 'events/s', chatterRateOf),
+  ];
+}
+
 /** Rules of the kinds that people write: ticket numbers, whole messages, and phrases. */
 function rules(count: number): JsonObject {
   const pattern = (i: number): string =>

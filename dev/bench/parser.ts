@@ -1,7 +1,7 @@
 // npm run bench:parser: how the time to read a message grows with its length, and with the bots in its room.
 import { configureBot, defineBot, type Bot } from '../../src/engine/bots/bot.ts';
-import type { Facts } from '../../src/engine/routing/routing-state.ts';
-import { readCommand } from '../../src/engine/routing/match-command.ts';
+import type { RoutingState } from '../../src/engine/routing/routing-state.ts';
+import { matchCommand } from '../../src/engine/routing/match-command.ts';
 import type { JsonObject } from '../../src/support/json.ts';
 
 const ROUNDS = 9;
@@ -48,11 +48,11 @@ function measure(bots: readonly Bot[], fields: JsonObject): number {
   };
   const trigger = { sender: '@a:b', eventId: '$e', threadId: null, replyTo: null, sentAt: 0 };
   // These messages mention nobody, so reading them asks for no state.
-  const scene = { event, content, trigger, bots, roomIds: ['!r'], facts: {} as Facts };
+  const context = { event, content, trigger, bots, roomIds: ['!r'], state: {} as RoutingState };
   const rounds = Array.from({ length: ROUNDS }, () => {
     const started = performance.now();
     let runs = 0;
-    for (; performance.now() - started < ROUND_MS; runs++) readCommand(scene);
+    for (; performance.now() - started < ROUND_MS; runs++) matchCommand(context);
     return ((performance.now() - started) * 1000) / runs;
   });
   return rounds.sort((a, b) => a - b)[Math.floor(ROUNDS / 2)] ?? NaN;

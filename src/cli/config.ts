@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import type { RevisionView, SavedConfigView } from '../http/responses.ts';
-import { reading } from '../engine/bots/manifest-files.ts';
+import { inFile } from '../engine/bots/manifest-files.ts';
 import { PATH, PATH_RULE, splitPath, urlPath } from '../support/paths.ts';
 import { Refusal } from '../support/refusal.ts';
 import { parseYaml } from '../support/yaml.ts';
@@ -37,7 +37,7 @@ export async function getConfig(api: Api, options: ConfigOptions, bot: string): 
 }
 
 export async function putConfig(api: Api, options: ConfigOptions, bot: string, file: string): Promise<void> {
-  const bytes = reading(file, () => readFileSync(file === '-' ? 0 : file));
+  const bytes = inFile(file, () => readFileSync(file === '-' ? 0 : file));
   const saved = await api
     .call<SavedConfigView>('PUT', pathOf(options, bot), bytes)
     .catch((error: unknown) => {

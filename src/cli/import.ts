@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { parse } from 'node:path';
 import { Document, isMap, isScalar } from 'yaml';
-import { reading } from '../engine/bots/manifest-files.ts';
+import { inFile } from '../engine/bots/manifest-files.ts';
 import { botIdSchema } from '../engine/bots/manifest.ts';
 import { compileRules, losesOrder } from '../language/rules/compile.ts';
 import { reactSchema } from '../language/rules/schema.ts';
@@ -34,7 +34,7 @@ export function importReactbot(file: string, options: { readonly id?: string }):
     .replace(/[^a-z0-9._-]+/g, '-')
     .replace(/^[._-]+/, '');
   const id = validate(botIdSchema, options.id ?? (name || 'reactbot'), '--id');
-  const config = reading(file, () => readConfig(file));
+  const config = inFile(file, () => readConfig(file));
   const manifest = new Document({ id, react: config.contents }, { merge: true });
   manifest.commentBefore = config.commentBefore;
   process.stdout.write(manifest.toString({ lineWidth: 0 }));

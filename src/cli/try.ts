@@ -1,4 +1,4 @@
-import type { TrialView } from '../http/responses.ts';
+import type { DryRunView } from '../http/responses.ts';
 import { asString } from '../support/json.ts';
 import { urlPath } from '../support/paths.ts';
 import type { Api } from './api.ts';
@@ -10,7 +10,7 @@ export interface TryOptions extends OutputOptions {
   readonly power?: string;
 }
 
-function describe({ invocations, messages, reasons }: TrialView): string {
+function describe({ invocations, messages, reasons }: DryRunView): string {
   const lines = [
     ...invocations
       .filter(({ status }) => status === 'pending')
@@ -32,6 +32,6 @@ function describe({ invocations, messages, reasons }: TrialView): string {
 export async function tryMessage(api: Api, options: TryOptions, bot: string, body: string): Promise<void> {
   const { sender, room, power } = options;
   const trial = { body, sender, room_id: room, power_level: power === undefined ? undefined : Number(power) };
-  const result = await api.call<TrialView>('POST', urlPath`/bots/${bot}/try`, trial);
+  const result = await api.call<DryRunView>('POST', urlPath`/bots/${bot}/try`, trial);
   print(options, result, () => describe(result));
 }

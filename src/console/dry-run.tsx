@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { BotView, TrialView } from '../http/responses.ts';
+import type { BotView, DryRunView } from '../http/responses.ts';
 import { asString } from '../support/json.ts';
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
@@ -7,7 +7,7 @@ import { useTask } from './hooks.ts';
 import { Fault, Json, onFields } from './widgets.tsx';
 import { RoomList } from './rooms.tsx';
 
-function Result({ invocations, messages, reasons }: TrialView): VNode {
+function Result({ invocations, messages, reasons }: DryRunView): VNode {
   const calls = invocations.filter(({ status }) => status === 'pending');
   const refusals = messages.length === 0 ? invocations.flatMap(({ error }) => error ?? []) : [];
   return (
@@ -41,7 +41,7 @@ function Result({ invocations, messages, reasons }: TrialView): VNode {
 }
 
 export function Trial({ bot }: { bot: BotView }): VNode {
-  const task = useTask<TrialView>();
+  const task = useTask<DryRunView>();
   const submit = onFields(({ power, ...fields }) =>
     task.run(() =>
       call('POST', urlPath`/bots/${bot.id}/try`, { ...fields, power_level: power && Number(power) }),

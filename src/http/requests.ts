@@ -1,7 +1,8 @@
 import type { Request } from 'express';
 import { z } from 'zod';
 import type { Precondition } from '../model/changes.ts';
-import { bearerToken, parseJsonBody, readBody } from '../support/http.ts';
+import { bearerToken, readBody } from '../support/http.ts';
+import { parseJsonBody } from '../support/json-body.ts';
 import { Refusal } from '../support/refusal.ts';
 import { validate } from '../support/validate.ts';
 import { decodeText, parseYaml } from '../support/yaml.ts';

@@ -145,7 +145,7 @@ export const jobView = z
   })
   .meta({ id: 'Job' });
 
-export const trialView = z
+export const dryRunView = z
   .object({
     invocations: z.array(callView),
     messages: z.array(z.object({ bot_id: text, type: text, content: objectView })),
@@ -169,6 +169,6 @@ export type RevisionView = z.output<typeof revisionView>;
 export type InvocationView = z.output<typeof invocationView>;
 export type InvocationDetailView = z.output<typeof invocationDetailView>;
 export type JobView = z.output<typeof jobView>;
-export type TrialView = z.output<typeof trialView>;
+export type DryRunView = z.output<typeof dryRunView>;
 export type TrafficView = z.output<typeof trafficView>;
 export type DeviceView = z.output<typeof deviceView>;

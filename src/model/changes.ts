@@ -90,7 +90,7 @@ export function countInPeriod(
 }
 
 /** How far a bot's commands are published in a room's state. */
-export interface Advert {
+export interface PublishedCommands {
   readonly botId: string;
   readonly roomId: string;
   /** Of the descriptions, once all of them are written. */
@@ -117,9 +117,9 @@ export interface Progress {
 
 interface Rows {
   /** Conflicts if one is taken. */
-  once: DedupeKey;
+  dedupeKeys: DedupeKey;
   /** As `once`, but never pruned. */
-  onceEver: DedupeKey;
+  permanentDedupeKeys: DedupeKey;
   /** Conflicts unless each revision follows the stored one. */
   bots: StoredBot;
   /** Conflicts unless each revision follows the stored one. */
@@ -140,7 +140,7 @@ interface Rows {
   steps: Step;
   keys: KeyedEvents;
   counters: Counter;
-  adverts: Advert;
+  publishedCommands: PublishedCommands;
   prompts: Prompt;
   /** Conflicts unless each is still open, so only one answer wins. */
   closedPrompts: string;

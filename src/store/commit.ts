@@ -1,10 +1,10 @@
 import { sql } from 'kysely';
 import { Conflict, type Changes } from '../model/changes.ts';
 import { DatabaseError } from '../model/failure.ts';
-import { writeAdverts } from './published-commands.ts';
+import { writePublishedCommands } from './published-commands.ts';
 import { writeCatalogue } from './catalogue.ts';
 import type { Database } from './database.ts';
-import { writeCounters, writeOnce } from './routing-state.ts';
+import { writeCounters, writeDedupeKeys } from './routing-state.ts';
 import { onlyRow } from './fragments.ts';
 import { writeInvocations } from './invocations.ts';
 import { writeSetAside } from './jobs.ts';
@@ -36,11 +36,11 @@ export async function commitChanges(db: Database, changes: Changes, lease: Lease
   const catalogue = writeCatalogue(changes);
   const fragments = [
     ...catalogue,
-    ...writeOnce(changes),
+    ...writeDedupeKeys(changes),
     ...writeInvocations(changes),
     ...writeKeys(changes),
     ...writeCounters(changes),
-    ...writeAdverts(changes),
+    ...writePublishedCommands(changes),
     ...writePrompts(changes),
     ...writeSetAside(changes),
     ...writeEarlyInvites(changes),

@@ -2,28 +2,14 @@ import { sql } from 'kysely';
 import { Conflict } from '../model/changes.ts';
 import { newId } from '../support/ids.ts';
 import { toJson } from '../support/json.ts';
+import type { DeviceState } from '../model/device.ts';
 import type { Database } from './database.ts';
 import { records } from './fragments.ts';
 
 const NOW = sql<Date>`now()`;
 const HELD_UNTIL = sql<Date>`now() + interval '10 s'`;
 
-export interface DeviceState {
-  readonly deviceId: string;
-  readonly isPublished?: boolean;
-  /** Everything up to this sync token is in the records. */
-  readonly since?: string;
-  /** Sealed. Only where the homeserver gives appservices no devices, so that the bot had to log in. */
-  readonly accessToken?: string;
-  /** How many turns have used up keys. The homeserver holds a copy, which a restored backup falls short of. */
-  readonly uses?: number;
-  /** The records are still those of the device that this one replaces, and it takes over some of them. */
-  readonly isSuccessor?: boolean;
-  /** An operator has asked for this device, so it may replace the account's cross-signing keys. */
-  readonly isReset?: boolean;
-}
-
-export interface Hold {
+export interface DeviceHold {
   readonly botId: string;
   readonly holder: string;
   /** Changes with each save. It is no counter, so a restored backup cannot pass for a later state. */
@@ -37,7 +23,7 @@ export function holdDevice(
   botId: string,
   holder: string,
   fresh: DeviceState,
-): Promise<Hold | undefined> {
+): Promise<DeviceHold | undefined> {
   return db.prepared
     .insertInto('devices')
     .values({ bot_id: botId, holder, held_until: HELD_UNTIL, version: holder, state: toJson(fresh) })
@@ -52,7 +38,7 @@ export function holdDevice(
     .executeTakeFirst();
 }
 
-export async function releaseDevice(db: Database, { botId, holder }: Hold): Promise<void> {
+export async function releaseDevice(db: Database, { botId, holder }: DeviceHold): Promise<void> {
   await db.prepared
     .updateTable('devices')
     .set({ holder: null })
@@ -81,7 +67,7 @@ export interface DeviceChanges {
 /** Returns the new version. Throws a conflict, with nothing written, if the device has been taken over. */
 export async function saveDevice(
   db: Database,
-  { botId, holder }: Hold,
+  { botId, holder }: DeviceHold,
   changes: DeviceChanges,
 ): Promise<string> {
   const version = newId('version');

@@ -18,7 +18,7 @@ const LARGE_AT_ONCE = 2;
 const PATIENCE_MS = 20;
 
 /** Group commit: whatever arrives while one commit is under way goes into the next. */
-export class Writer<Result> {
+export class GroupCommit<Result> {
   private readonly waiting: Waiting<Result>[] = [];
   private readonly large = pLimit(LARGE_AT_ONCE);
   private flushing = false;

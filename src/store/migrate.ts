@@ -7,7 +7,7 @@ import { Pool } from './pool.ts';
 import type { Tables } from './tables.ts';
 
 /** Something about a database that rules it out, and what to do about it. */
-export interface Unfitness {
+export interface DatabaseProblem {
   readonly cause: string;
   readonly cure: string;
 }
@@ -16,7 +16,7 @@ export interface Inspection {
   readonly version: string;
   /** Null until a gateway has used the database. */
   readonly fingerprint: string | null;
-  readonly unfitness?: Unfitness;
+  readonly unfitness?: DatabaseProblem;
 }
 
 // Uneven, or a pooler that deals out two connections in turn would always give each of ours the same.
@@ -48,7 +48,7 @@ function keepsSessions(db: Kysely<Tables>): Promise<boolean> {
   );
 }
 
-async function unfitnessOf(db: Kysely<Tables>, encoding: string): Promise<Unfitness | undefined> {
+async function unfitnessOf(db: Kysely<Tables>, encoding: string): Promise<DatabaseProblem | undefined> {
   // SQL_ASCII stores whatever bytes it is given, and so UTF-8 too.
   if (encoding !== 'UTF8' && encoding !== 'SQL_ASCII') {
     return {

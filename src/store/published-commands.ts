@@ -1,21 +1,25 @@
 import { sql } from 'kysely';
-import type { Advert, Changes } from '../model/changes.ts';
+import type { PublishedCommands, Changes } from '../model/changes.ts';
 import type { Database } from './database.ts';
 import { records, type Fragment } from './fragments.ts';
 
-export function writeAdverts({ adverts = [] }: Changes): Fragment[] {
-  if (adverts.length === 0) return [];
+export function writePublishedCommands({ publishedCommands = [] }: Changes): Fragment[] {
+  if (publishedCommands.length === 0) return [];
   const writes = sql`saved_adverts as (
     insert into adverts (bot_id, room_id, digest, problem, published)
-    select * from ${records(adverts, sql`"botId" text, "roomId" text, digest text, problem text, published json`)}
+    select * from ${records(publishedCommands, sql`"botId" text, "roomId" text, digest text, problem text, published json`)}
     on conflict (bot_id, room_id) do update set
       digest = excluded.digest, problem = excluded.problem, published = excluded.published)`;
   return [{ writes }];
 }
 
-type StoredAdvert = Pick<Advert, 'digest' | 'published'>;
+type StoredAdvert = Pick<PublishedCommands, 'digest' | 'published'>;
 
-export function findAdvert(db: Database, botId: string, roomId: string): Promise<StoredAdvert | undefined> {
+export function findPublishedCommands(
+  db: Database,
+  botId: string,
+  roomId: string,
+): Promise<StoredAdvert | undefined> {
   return db.prepared
     .selectFrom('adverts')
     .select(['digest', 'published'])

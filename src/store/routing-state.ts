@@ -5,8 +5,8 @@ import type { Database } from './database.ts';
 import { lastOfEach, onlyRow, records, textArray, type Fragment } from './fragments.ts';
 import { promptsFor, promptStates, type PromptQuery } from './prompts.ts';
 
-export interface FactQuery {
-  readonly once?: readonly string[];
+export interface StateQuery {
+  readonly dedupeKeys?: readonly string[];
   readonly counters?: readonly string[];
   readonly lanes?: readonly string[];
   readonly prompts?: readonly PromptQuery[];
@@ -15,7 +15,7 @@ export interface FactQuery {
 }
 
 /** Those of the rows asked for that exist, from one snapshot. */
-export interface StoredFacts {
+export interface StoredState {
   readonly generation: number;
   readonly taken: readonly string[];
   readonly counters: readonly Counter[];
@@ -24,13 +24,13 @@ export interface StoredFacts {
   readonly states: Readonly<Record<string, unknown>>;
 }
 
-export function readFacts(
+export function readRoutingState(
   db: Database,
-  { once = [], counters = [], lanes = [], prompts = [], states = [] }: FactQuery,
-): Promise<StoredFacts> {
+  { dedupeKeys = [], counters = [], lanes = [], prompts = [], states = [] }: StateQuery,
+): Promise<StoredState> {
   return onlyRow(
-    sql<StoredFacts>`
-    select generation, array(select name from once where name = any (${textArray(once)})) as taken,
+    sql<StoredState>`
+    select generation, array(select name from once where name = any (${textArray(dedupeKeys)})) as taken,
       (select coalesce(json_agg(c), '[]') from (
         select name, count, since from counters where name = any (${textArray(counters)})) c) as counters,
       array(select id from lanes where id = any (${textArray(lanes)})) as lanes,
@@ -52,12 +52,12 @@ export function writeCounters({ counters = [] }: Changes): Fragment[] {
   return [{ writes }];
 }
 
-export function writeOnce({ once = [], onceEver = [] }: Changes): Fragment[] {
-  const count = once.length + onceEver.length;
+export function writeDedupeKeys({ dedupeKeys = [], permanentDedupeKeys = [] }: Changes): Fragment[] {
+  const count = dedupeKeys.length + permanentDedupeKeys.length;
   if (count === 0) return [];
   const writes = sql`taken_names as (
     insert into once (name, created_at)
-    select unnest(${once}::text[]), now() union all select unnest(${onceEver}::text[]), 'infinity'
+    select unnest(${dedupeKeys}::text[]), now() union all select unnest(${permanentDedupeKeys}::text[]), 'infinity'
     on conflict do nothing returning 1)`;
   return [{ writes, premise: sql`(select count(*) from taken_names) = ${count}` }];
 }

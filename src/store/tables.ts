@@ -1,11 +1,11 @@
 import type { ColumnType, Generated, GeneratedAlways } from 'kysely';
-import type { Advert, ConfigCause, Membership } from '../model/changes.ts';
+import type { PublishedCommands, ConfigCause, Membership } from '../model/changes.ts';
 import type { RoomEvent } from '../model/event.ts';
 import type { InvocationStatus, InvocationType, Step, Trigger } from '../model/invocation.ts';
 import type { Job, Queue, Task } from '../model/jobs.ts';
 import type { Prompt } from '../model/prompt.ts';
 import type { JsonObject } from '../support/json.ts';
-import type { DeviceState } from './devices.ts';
+import type { DeviceState } from '../model/device.ts';
 
 /** Read as a value and written as text, since the driver would send a list as a Postgres array. */
 type Json<Value> = ColumnType<Value, string | Extract<Value, null>, string | Extract<Value, null>>;
@@ -55,7 +55,7 @@ export interface Tables {
     room_id: string;
     digest: string | null;
     problem: string | null;
-    published: Json<Advert['published']>;
+    published: Json<PublishedCommands['published']>;
   };
   devices: {
     bot_id: string;

@@ -3,7 +3,8 @@ import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import express, { type ErrorRequestHandler } from 'express';
 import getPort from 'get-port';
-import { asObject, parseJson } from './json.ts';
+import { parseJsonBody } from './json-body.ts';
+import { asObject } from './json.ts';
 import { LARGE_BYTES, type AwaitRoom } from './large-items.ts';
 import { describeBytes } from './limits.ts';
 import type { Logger } from './log.ts';
@@ -61,16 +62,6 @@ function bodyRefusal(error: unknown, limit: number, what: string): Refusal {
       return new Refusal(415, 'M_INVALID_PARAM', 'Content-Encoding must be gzip, deflate or br.');
     default:
       return Refusal.invalid(`${what} cannot be read: ${explain(error)}.`);
-  }
-}
-
-export function parseJsonBody(text: string, what: string): unknown {
-  try {
-    return parseJson(text);
-  } catch (error) {
-    // V8 quotes the text around the fault, which may be a secret. Only the position is passed on.
-    const position = / at position \d+/.exec(explain(error))?.[0] ?? '';
-    throw new Refusal(400, 'M_NOT_JSON', `${what} is not valid JSON${position}.`);
   }
 }
 

@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import { Turns } from './keyed-limit.ts';
+import { KeyedLimit } from './keyed-limit.ts';
 
 /** An answer, a request or a job beyond this takes several times its size in memory while it is worked on. */
 export const LARGE_BYTES = 256 * 1024;
@@ -11,7 +11,7 @@ export type AwaitRoom = () => Promise<void>;
 /** Bounds how many large items the process holds. A bot has one at a time, so it cannot keep the others out. */
 export class LargeItems {
   private readonly shared = pLimit(AT_ONCE);
-  private readonly own = new Turns();
+  private readonly own = new KeyedLimit();
 
   /** Runs work that may turn out to need room for a large item, and frees that room when it ends. */
   async during<T>(botId: string, work: (awaitRoom: AwaitRoom) => Promise<T>): Promise<T> {
@@ -20,7 +20,7 @@ export class LargeItems {
     const awaitRoom: AwaitRoom = () =>
       (admitted ??= new Promise((admit) => {
         const left = new Promise<void>((resolve) => (leave = resolve));
-        void this.own.take(botId, () => this.shared(() => (admit(), left)));
+        void this.own.run(botId, () => this.shared(() => (admit(), left)));
       }));
     try {
       return await work(awaitRoom);

@@ -8,7 +8,7 @@ import { scratchFolder } from '../../dev/scratch.ts';
 import { StubHomeserver } from '../../dev/stub/homeserver.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
 import { closeServer, freePort, listen } from '../../src/support/http.ts';
-import { spawnTethered } from '../../src/support/child-process.ts';
+import { spawnChild } from '../../src/support/child-process.ts';
 import { SECRET } from '../support/backend.ts';
 import { ROOT, run, succeed } from '../support/cli.ts';
 import { ECHO, echo, SERVER } from '../support/site.ts';
@@ -259,7 +259,7 @@ test('the built package runs with the command, environment and files that the De
     all.get('Deployment').spec.template.spec,
     `${folder}/pod`,
   );
-  const gateway = spawnTethered(command, args, { cwd: folder, env: { PATH, ...env } });
+  const gateway = spawnChild(command, args, { cwd: folder, env: { PATH, ...env } });
   world.cleanup.add(() => gateway.stop('SIGKILL'));
   for (const { httpGet } of [container.startupProbe, container.readinessProbe, container.livenessProbe]) {
     const url = `http://127.0.0.1:${container.ports.find(({ name }) => name === httpGet.port).containerPort}${httpGet.path}`;

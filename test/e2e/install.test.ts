@@ -4,7 +4,7 @@ import { parse } from 'yaml';
 import { scratchFolder } from '../../dev/scratch.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
 import { freePort } from '../../src/support/http.ts';
-import { spawnTethered } from '../../src/support/child-process.ts';
+import { spawnChild } from '../../src/support/child-process.ts';
 import { startBackend } from '../support/backend.ts';
 import { CLEAN_ENV, isUp, ROOT, succeed } from '../support/cli.ts';
 import { ECHO, echo, SERVER } from '../support/site.ts';
@@ -96,7 +96,7 @@ test.for(Object.keys(SOURCES))(
       ['init', '--server-name', SERVER, '--homeserver-url', `http://127.0.0.1:${synapsePort}`],
       ports,
     );
-    const server = spawnTethered(botgate, ['serve'], {
+    const server = spawnChild(botgate, ['serve'], {
       cwd: home,
       env: { ...CLEAN_ENV, BOTGATE_WEBHOOK_ALLOW: '127.0.0.1' },
     });

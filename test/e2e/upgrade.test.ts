@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { installRelease, RELEASES } from '../../dev/release.ts';
-import { spawnTethered } from '../../src/support/child-process.ts';
+import { spawnChild } from '../../src/support/child-process.ts';
 import { status } from '../support/backend.ts';
 import { isUp } from '../support/cli.ts';
 import { page, startProxy } from '../support/proxy.ts';
@@ -17,7 +17,7 @@ test.for(Object.entries(RELEASES))(
     const synapse = await launchSynapse(site.installation.registration, site.cleanup);
     const proxy = await startProxy(synapse.url, site.cleanup);
     site.env.BOTGATE_HOMESERVER_URL = proxy.url;
-    const old = spawnTethered(process.execPath, [await installRelease(commit, console.log), 'serve'], {
+    const old = spawnChild(process.execPath, [await installRelease(commit, console.log), 'serve'], {
       cwd: site.installation.folder,
       env: { PATH: process.env.PATH, ...site.env },
     });

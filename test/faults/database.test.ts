@@ -5,7 +5,7 @@ import { expect, inject, test } from 'vitest';
 import { createDatabase } from '../../dev/postgres.ts';
 import { scratchFolder } from '../../dev/scratch.ts';
 import { freePort } from '../../src/support/http.ts';
-import { spawnTethered } from '../../src/support/child-process.ts';
+import { spawnChild } from '../../src/support/child-process.ts';
 import { botgate } from '../support/cli.ts';
 import { startRelay } from '../support/proxy.ts';
 import { openWorld } from '../support/world.ts';
@@ -125,7 +125,7 @@ async function startPgBouncer(world, mode, more = '') {
   );
   const asNobody = process.getuid() === 0 ? ['--user=nobody'] : [];
   const env = { PATH: `${process.env.PATH}:/usr/sbin` };
-  const bouncer = spawnTethered('pgbouncer', [...asNobody, `${folder}/pgbouncer.ini`], { env });
+  const bouncer = spawnChild('pgbouncer', [...asNobody, `${folder}/pgbouncer.ini`], { env });
   world.cleanup.add(() => bouncer.stop());
   await expect.poll(() => bouncer.output, { timeout: 10_000 }).toContain('process up');
   [url.hostname, url.port] = ['127.0.0.1', port];

@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { expect } from 'vitest';
 import { ROOT, WITH_TSX } from '../../dev/paths.ts';
-import { spawnTethered } from '../../src/support/child-process.ts';
+import { spawnChild } from '../../src/support/child-process.ts';
 
 export { ROOT };
 const FROM_SOURCE = [...WITH_TSX, `${ROOT}src/cli/main.ts`];
@@ -21,7 +21,7 @@ export function botgate(args, cwd, env = {}) {
 
 /** A command that goes on running. */
 export function spawnBotgate(site, args, env = {}) {
-  const server = spawnTethered(process.execPath, [...FROM_SOURCE, ...args], {
+  const server = spawnChild(process.execPath, [...FROM_SOURCE, ...args], {
     cwd: site.installation.folder,
     env: { PATH: process.env.PATH, ...site.env, ...env },
   });

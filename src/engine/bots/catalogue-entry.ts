@@ -5,7 +5,7 @@ import { configureBot, defineBot, type Bot, type Definition } from './bot.ts';
 import { EMPTY_LAYER, type Layer } from './config-layers.ts';
 
 /** One bot in the catalogue: its manifest, its config layers, and what they compile to, which is done on first use. */
-export class Entry {
+export class CatalogueEntry {
   /** By room. The bot's own is under the empty ID. */
   readonly layers = new Map<string, Layer>();
   private readonly compiled = new Map<string, Bot>();

@@ -5,7 +5,7 @@ import type { Logger } from '../../support/log.ts';
 import { Refusal } from '../../support/refusal.ts';
 import type { Keyring } from '../../support/secrets.ts';
 import type { Bot } from './bot.ts';
-import { Entry } from './catalogue-entry.ts';
+import { CatalogueEntry } from './catalogue-entry.ts';
 import { openLayer, type Layer } from './config-layers.ts';
 import { Upgrades } from './upgrades.ts';
 
@@ -21,7 +21,7 @@ export class Catalogue {
   readonly upgrades = new Upgrades();
   private loading: Promise<void> | undefined;
   private sortedIds: readonly string[] | undefined;
-  private readonly byId = new Map<string, Entry>();
+  private readonly byId = new Map<string, CatalogueEntry>();
   private readonly byUserId = new Map<string, string>();
   private readonly rooms = new Map<string, Map<string, Membership>>();
   private readonly roomIds = new Map<string, Set<string>>();
@@ -139,7 +139,7 @@ export class Catalogue {
     if (upgrades.length > 0) this.joined.clear();
     for (const stored of bots) {
       this.sortedIds = undefined;
-      const entry = this.byId.get(stored.id) ?? new Entry(stored, this.log);
+      const entry = this.byId.get(stored.id) ?? new CatalogueEntry(stored, this.log);
       entry.setStored(stored);
       this.byId.set(stored.id, entry);
       // A deleted bot's user may since have gone to another bot.

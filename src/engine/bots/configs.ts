@@ -16,7 +16,7 @@ import { jsonBytes, ownValue, type JsonObject } from '../../support/json.ts';
 import { describeBytes, LIMITS } from '../../support/limits.ts';
 import { Refusal } from '../../support/refusal.ts';
 import type { Keyring } from '../../support/secrets.ts';
-import { Turns } from '../../support/keyed-limit.ts';
+import { KeyedLimit } from '../../support/keyed-limit.ts';
 import { below, withReport, type Report } from '../../support/validate.ts';
 import { configureBot, originIn, type Bot } from './bot.ts';
 import type { Catalogue } from './catalogue.ts';
@@ -48,7 +48,7 @@ interface Planned {
 
 /** Changes config layers. Nothing is written unless the bot works with the result in every room. */
 export class Configs {
-  private readonly turns = new Turns();
+  private readonly writes = new KeyedLimit();
 
   constructor(
     private readonly catalogue: Catalogue,
@@ -126,7 +126,7 @@ export class Configs {
       await catalogue.refresh();
       await commit(await plan(catalogue.get(botId)));
     };
-    return this.turns.take(botId, () => retryOnConflict(attempt));
+    return this.writes.run(botId, () => retryOnConflict(attempt));
   }
 
   private stack(bot: Bot, draft: Draft, roomId: string): JsonObject[] {

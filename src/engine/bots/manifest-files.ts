@@ -23,7 +23,7 @@ function withSecretFrom(env: NodeJS.ProcessEnv, manifest: unknown): unknown {
 }
 
 /** Runs `read`, and puts the path in front of whatever goes wrong. */
-export function reading<T>(path: string, read: () => T): T {
+export function inFile<T>(path: string, read: () => T): T {
   try {
     return read();
   } catch (error) {
@@ -41,9 +41,9 @@ function filesAt(path: string): string[] {
 
 /** The manifests in some files and folders, with `{env: NAME}` secrets filled in. */
 export function readManifests(paths: readonly string[], env: NodeJS.ProcessEnv): ManifestFile[] {
-  const files = paths.flatMap((path) => reading(path, () => filesAt(path)));
+  const files = paths.flatMap((path) => inFile(path, () => filesAt(path)));
   const found = files.flatMap((file) =>
-    reading(file, () =>
+    inFile(file, () =>
       parseYaml(decodeText(readFileSync(file))).map((manifest, index, all) => ({
         place: all.length > 1 ? `${file} (document ${index + 1})` : file,
         manifest: withSecretFrom(env, manifest),

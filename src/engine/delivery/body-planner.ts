@@ -7,10 +7,10 @@ import { Budget } from '../../support/budget.ts';
 import type { JsonObject } from '../../support/json.ts';
 import { LIMITS } from '../../support/limits.ts';
 import { explain, Refusal } from '../../support/refusal.ts';
-import { Turns } from '../../support/keyed-limit.ts';
+import { KeyedLimit } from '../../support/keyed-limit.ts';
 import { startWorker } from '../../support/worker.ts';
 
-export interface BodyOrder {
+export interface BodyRequest {
   readonly body: ActionBody;
   readonly renderMs: number;
 }
@@ -26,7 +26,7 @@ const IDLE_MS = 30_000;
 export class BodyPlanner {
   private worker: Worker | undefined;
   private idle: NodeJS.Timeout | undefined;
-  private readonly botTurns = new Turns();
+  private readonly botTurns = new KeyedLimit();
   private readonly threadTurns = pLimit(1);
 
   /** Throws a refusal if the body is of no use. */
@@ -36,7 +36,7 @@ export class BodyPlanner {
       const plan = planBody(body, renderer);
       if (!renderer.ranOut) return plan;
     }
-    const result = await this.botTurns.take(botId, () =>
+    const result = await this.botTurns.run(botId, () =>
       this.threadTurns(() =>
         // If rendering took all the thread's memory, the answer still goes out as it was written.
         this.order({ body, renderMs: LIMITS.renderMs }).catch(() => this.order({ body, renderMs: 0 })),
@@ -53,7 +53,7 @@ export class BodyPlanner {
     await worker?.terminate();
   }
 
-  private async order(order: BodyOrder): Promise<BodyResult> {
+  private async order(order: BodyRequest): Promise<BodyResult> {
     clearTimeout(this.idle);
     const resourceLimits = { maxOldGenerationSizeMb: HEAP_MB };
     const worker = (this.worker ??= startWorker('body-worker', import.meta.url, { resourceLimits }).on(

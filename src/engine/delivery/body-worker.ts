@@ -3,9 +3,9 @@ import { parentPort } from 'node:worker_threads';
 import { planBody } from '../../language/actions/body.ts';
 import { Renderer } from '../../language/actions/renderer.ts';
 import { Refusal } from '../../support/refusal.ts';
-import type { BodyOrder, BodyResult } from './body-planner.ts';
+import type { BodyRequest, BodyResult } from './body-planner.ts';
 
-function carryOut({ body, renderMs }: BodyOrder): BodyResult {
+function carryOut({ body, renderMs }: BodyRequest): BodyResult {
   try {
     return { plan: planBody(body, new Renderer(renderMs)) };
   } catch (error) {
@@ -17,4 +17,4 @@ function carryOut({ body, renderMs }: BodyOrder): BodyResult {
   }
 }
 
-parentPort?.on('message', (order: BodyOrder) => parentPort?.postMessage(carryOut(order)));
+parentPort?.on('message', (order: BodyRequest) => parentPort?.postMessage(carryOut(order)));

@@ -12,7 +12,7 @@ import { openPrompt, type Suggestions } from '../prompts/open.ts';
 import { argumentOf } from '../prompts/subject.ts';
 import { checkSuggestions } from '../prompts/suggest.ts';
 import type { Database } from '../../store/database.ts';
-import { readFacts } from '../../store/routing-state.ts';
+import { readRoutingState } from '../../store/routing-state.ts';
 import { Budget } from '../../support/budget.ts';
 import { changesFor } from './action-changes.ts';
 import { noteAnswer } from './loop-guard.ts';
@@ -55,7 +55,7 @@ export async function giveUpCall(db: Database, bot: Bot, job: Call, error: strin
   if (job.task.prompt) return mergeChanges([settled(job, 'failed', error), ask(bot, job)]);
   const { jobs = [], ...failed } = failCall(job, error);
   if (jobs.length === 0) return failed;
-  const { counters } = await readFacts(db, { counters: [noticeCounterName(job)] });
+  const { counters } = await readRoutingState(db, { counters: [noticeCounterName(job)] });
   return { ...failed, ...withFewNotices(job, counters[0], jobs) };
 }
 

@@ -78,10 +78,10 @@ export class Calls {
     const started = performance.now();
     const result = await webhooks.invoke(bot, { ...invocation, data }, awaitRoom);
     const durationMs = Math.round(performance.now() - started);
-    const verdict = await this.answers.read(bot, job, result);
-    const failure = 'kind' in verdict ? verdict : undefined;
+    const answer = await this.answers.read(bot, job, result);
+    const failure = 'kind' in answer ? answer : undefined;
     const { error } = failure ?? {};
-    const warning = 'kind' in verdict ? undefined : verdict.outcomes?.[0]?.warning;
+    const warning = 'kind' in answer ? undefined : answer.outcomes?.[0]?.warning;
     const steps: Step[] = [
       {
         invocationId: invocation.id,
@@ -93,7 +93,7 @@ export class Calls {
     const stopTyping = history.failures > 0 ? typing(job, true) : {};
     if (!failure) {
       log.info(fields, 'backend answered');
-      return { changes: mergeChanges([stopTyping, verdict as Changes, { steps }]) };
+      return { changes: mergeChanges([stopTyping, answer as Changes, { steps }]) };
     }
 
     // A person is waiting for the prompt, and is better served without suggestions than late.

@@ -20,7 +20,7 @@ interface Reply {
 }
 
 /** Finds backends' addresses as the system does, with no name waiting for another. */
-export class NameLookups {
+export class DnsLookups {
   private readonly running = new Map<string, Promise<LookupAddress[]>>();
   private readonly replies = new Map<string, (reply: Reply) => void>();
   /** The one lookup that this process makes itself. The other place is left to the homeserver and the database. */

@@ -8,7 +8,7 @@ import type { Changes } from '../../model/changes.ts';
 import { readEvent } from '../../model/event.ts';
 import type { Job, Origin } from '../../model/jobs.ts';
 import type { Database } from '../../store/database.ts';
-import { readFacts } from '../../store/routing-state.ts';
+import { readRoutingState } from '../../store/routing-state.ts';
 import { asObject, type JsonObject } from '../../support/json.ts';
 import { valueAt } from '../../support/paths.ts';
 import type { RoomEncryption } from './room-encryption.ts';
@@ -16,7 +16,7 @@ import type { RoomEncryption } from './room-encryption.ts';
 const DEAF = 'I cannot read this room: it is encrypted, and encryption is turned off for me.';
 
 /** The one way for content to reach a room, so that none enters an encrypted room in plain text. */
-export class Speaker {
+export class EventSender {
   constructor(
     private readonly db: Database,
     private readonly catalogue: Catalogue,
@@ -74,15 +74,15 @@ export class Speaker {
     if (bot && needsDevice(bot) && job.roomId === '') return devices.publish(job).then(() => ({}));
     if (!bot || !catalogue.membership(bot.id, job.roomId) || !(await this.encryption.isOn(job))) return {};
     if (bot.manifest.encryption) return devices.prepare(job).then(() => ({}));
-    const once = [dedupeKey({ kind: 'deaf', botId: bot.id, roomId: job.roomId })];
-    if (!bot.active || (await readFacts(db, { once })).taken.length > 0) return {};
+    const dedupeKeys = [dedupeKey({ kind: 'deaf', botId: bot.id, roomId: job.roomId })];
+    if (!bot.active || (await readRoutingState(db, { dedupeKeys })).taken.length > 0) return {};
     await this.sendEncrypted(
       job,
       'm.room.message',
       { msgtype: 'm.notice', body: DEAF, 'm.mentions': {} },
       job.id,
     );
-    return { once };
+    return { dedupeKeys };
   }
 
   private clientOf({ userId }: Origin): BotClient {

@@ -23,7 +23,7 @@ function describe(error: unknown): string {
 }
 
 /** Hands each job to the side that it faces: a backend, routing, or the homeserver. What that throws is judged here. */
-export class Runner {
+export class JobRunner {
   constructor(
     private readonly calls: Calls,
     private readonly inbox: Inbox,

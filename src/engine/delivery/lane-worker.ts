@@ -10,7 +10,7 @@ import { roughSize } from '../../support/json.ts';
 import { LARGE_BYTES, type AwaitRoom, type LargeItems } from '../../support/large-items.ts';
 import type { Metrics } from '../../support/metrics.ts';
 import { Refusal } from '../../support/refusal.ts';
-import type { Runner } from './job-runner.ts';
+import type { JobRunner } from './job-runner.ts';
 
 /** What a lane's worker needs of its replica. */
 export interface Replica {
@@ -18,7 +18,7 @@ export interface Replica {
   readonly largeItems: LargeItems;
   readonly metrics: Metrics;
   /** Undefined once the replica has stopped. */
-  runner(): Runner | undefined;
+  runner(): JobRunner | undefined;
   catchUp(generation: number): Promise<void>;
   read(lane: string, most: { jobs: number; bytes: number }): Promise<Backlog | undefined>;
   commit(changes: Changes, isUrgent: boolean): Promise<Receipt>;

@@ -4,14 +4,14 @@ import type { Changes } from '../../model/changes.ts';
 import { commitChanges, type Receipt } from '../../store/commit.ts';
 import type { Database } from '../../store/database.ts';
 import { claimLanes, jobsByLane, readBacklog, renewLanes, type Lease } from '../../store/lanes.ts';
-import { Writer } from '../../store/group-commit.ts';
+import { GroupCommit } from '../../store/group-commit.ts';
 import { newId } from '../../support/ids.ts';
 import { LargeItems } from '../../support/large-items.ts';
 import type { Logger } from '../../support/log.ts';
 import type { Metrics } from '../../support/metrics.ts';
 import { Repeater } from '../../support/repeater.ts';
 import { LaneWorker, type Replica } from './lane-worker.ts';
-import type { Runner } from './job-runner.ts';
+import type { JobRunner } from './job-runner.ts';
 
 const LEASE_MS = 10_000;
 const RENEW_MS = 3000;
@@ -25,9 +25,9 @@ const CLAIM_LIMIT = 200;
 export class Lanes {
   readonly largeItems = new LargeItems();
   private lease: Lease = { owner: newId('replica'), ms: LEASE_MS, taking: false };
-  private runner: Runner | undefined;
+  private runner: JobRunner | undefined;
   private readonly held = new Map<string, LaneWorker>();
-  private readonly writer = new Writer((changes) => this.write(changes));
+  private readonly writer = new GroupCommit((changes) => this.write(changes));
   private readonly replica: Replica;
   private readonly poller: Repeater;
   private readonly renewer: Repeater;
@@ -58,7 +58,7 @@ export class Lanes {
     await this.catalogue.catchUp((await this.writer.commit(changes)).generation);
   };
 
-  start(runner: Runner): void {
+  start(runner: JobRunner): void {
     this.runner = runner;
     this.lease = { ...this.lease, taking: true };
     this.poller.start();

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Counter } from '../../model/changes.ts';
 import { laneId, laneOf, type Job, type Origin } from '../../model/jobs.ts';
 import type { Database } from '../../store/database.ts';
-import { readFacts } from '../../store/routing-state.ts';
+import { readRoutingState } from '../../store/routing-state.ts';
 import { lastQueuedFor } from '../../store/lanes.ts';
 import { timeOf } from '../../support/ids.ts';
 
@@ -38,7 +38,7 @@ async function speaksByItself(db: Database, job: Job, sender: string, pauseMs: n
   const lanes = [laneId('outbox', job.botId, job.roomId)];
   for (
     const end = Date.now() + DRAIN_MS;
-    Date.now() < end && (await readFacts(db, { lanes })).lanes.length > 0;
+    Date.now() < end && (await readRoutingState(db, { lanes })).lanes.length > 0;
   )
     await sleep(200);
   const quietFrom = Date.now() + ECHO_MS;
@@ -53,7 +53,7 @@ export async function checkForLoop(
 ): Promise<{ isLoop: boolean; counters: Counter[] }> {
   const sender = job.trigger?.sender ?? '';
   const name = nameIn(job, sender);
-  const { counters } = await readFacts(db, { counters: [nameIn(job), name] });
+  const { counters } = await readRoutingState(db, { counters: [nameIn(job), name] });
   const [answer, turns] = [nameIn(job), name].map((wanted) => counters.find((one) => one.name === wanted));
   const arrivedAt = timeOf(job.id);
   const isRecent = (counter?: Counter): counter is Counter =>

@@ -20,10 +20,10 @@ import type { JsonObject } from '../../support/json.ts';
 import type { Logger } from '../../support/log.ts';
 import { explain, Refusal } from '../../support/refusal.ts';
 import { runAccountTask } from './accounts.ts';
-import { advertise } from './publish-commands.ts';
+import { publishCommands } from './publish-commands.ts';
 import { reconcile, reconcileFrom } from './reconcile.ts';
-import { Send } from './sends.ts';
-import type { Speaker } from './event-sender.ts';
+import { SendJob } from './sends.ts';
+import type { EventSender } from './event-sender.ts';
 
 export type OutboxJob = Job<Exclude<Task, CallTask | InboxTask>>;
 
@@ -55,7 +55,7 @@ export class Outbox {
     private readonly catalogue: Catalogue,
     private readonly homeserver: Homeserver,
     private readonly devices: Devices,
-    private readonly speaker: Speaker,
+    private readonly sender: EventSender,
     private readonly log: Logger,
   ) {}
 
@@ -77,7 +77,7 @@ export class Outbox {
     const { botId, roomId, invocationId, task } = job;
     if (task.kind === 'advertise')
       return {
-        changes: { adverts: [{ botId, roomId, digest: null, problem: error, published: null }] },
+        changes: { publishedCommands: [{ botId, roomId, digest: null, problem: error, published: null }] },
         error,
       };
     // One user that the homeserver refuses must not keep the bots after it from their turn.
@@ -110,9 +110,9 @@ export class Outbox {
   private async perform(job: OutboxJob, { failures, takeovers }: History): Promise<Changes> {
     const client = this.homeserver.as(job.userId);
     if (isJobOf('advertise', job))
-      return advertise(this.db, this.catalogue, client, job, failures + takeovers > 0);
+      return publishCommands(this.db, this.catalogue, client, job, failures + takeovers > 0);
     if (isJobOf('reconcile', job)) return reconcile(this.db, this.catalogue, this.devices, client, job);
-    if (isJobOf('prepare', job)) return this.speaker.prepare(job);
+    if (isJobOf('prepare', job)) return this.sender.prepare(job);
     if (!isJobOf('typing', job)) return this.send(job as Job<SendTask>);
     // Typing is of no use later, and nobody misses it.
     return this.send(job).catch((error: unknown) => step(job, { error: explain(error) }));
@@ -123,7 +123,7 @@ export class Outbox {
     const bot = catalogue.find(job.botId);
     if (!bot?.active)
       throw Refusal.conflict(`the bot was ${bot?.stored.deleted === false ? 'disabled' : 'deleted'}`);
-    const { eventId, keys } = await new Send(db, homeserver.as(job.userId), this.speaker, job).run();
+    const { eventId, keys } = await new SendJob(db, homeserver.as(job.userId), this.sender, job).run();
     if ('warning' in job.task && job.task.warning) log.warn(logFields(job), job.task.warning);
     const { roomProblems } = isMessage(job.task) ? roomProblem(catalogue, job, null) : ({} as Changes);
     return { keys, steps: step(job, { event_id: eventId }).steps, roomProblems };

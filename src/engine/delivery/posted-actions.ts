@@ -4,7 +4,7 @@ import { laneId, type Origin } from '../../model/jobs.ts';
 import { dedupeKey } from '../../model/keys.ts';
 import type { Database } from '../../store/database.ts';
 import { findFullLanes } from '../../store/jobs.ts';
-import { readFacts } from '../../store/routing-state.ts';
+import { readRoutingState } from '../../store/routing-state.ts';
 import { QUEUE_FULL } from '../../support/limits.ts';
 import { Refusal } from '../../support/refusal.ts';
 import { sha256 } from '../../support/secrets.ts';
@@ -38,15 +38,18 @@ export class PostedActions {
     const membership = catalogue.membership(bot.id, origin.roomId);
     if (!membership || (membership.status === 'joining' && membership.problem))
       throw Refusal.conflict(`The bot ${bot.id} is not in that room.`);
-    const once = key ? [dedupeKey({ kind: 'posted', scope, digest: sha256(key).toString('base64url') })] : [];
+    const dedupeKeys = key
+      ? [dedupeKey({ kind: 'posted', scope, digest: sha256(key).toString('base64url') })]
+      : [];
     const changes = mergeChanges([
       await changesFor(bot, origin, plan.actions, 'The body'),
       actor.changes,
-      { once },
+      { dedupeKeys },
     ]);
     const patches = plan.actions.filter(isConfigAction);
     return retryOnConflict(async () => {
-      if (once.length > 0 && (await readFacts(db, { once })).taken.length > 0) return { duplicate: true };
+      if (dedupeKeys.length > 0 && (await readRoutingState(db, { dedupeKeys })).taken.length > 0)
+        return { duplicate: true };
       if (changes.jobs && (await findFullLanes(db, bot.id)).includes(laneId('outbox', bot.id, origin.roomId)))
         throw new Refusal(429, 'M_LIMIT_EXCEEDED', `${QUEUE_FULL} Try again when they have gone out.`);
       await (patches.length > 0 ? configs.apply(bot, origin.roomId, patches, changes) : commit(changes));

@@ -7,15 +7,15 @@ import {
   type StateEvent,
 } from '../../language/commands/descriptions.ts';
 import type { BotClient } from '../../matrix/client.ts';
-import type { Advert, Changes } from '../../model/changes.ts';
+import type { PublishedCommands, Changes } from '../../model/changes.ts';
 import { newJob, type AdvertiseTask, type Job } from '../../model/jobs.ts';
 import { powerForState, powerOf } from '../../model/power.ts';
-import { findAdvert } from '../../store/published-commands.ts';
+import { findPublishedCommands } from '../../store/published-commands.ts';
 import type { Database } from '../../store/database.ts';
 import { isObject, parseJson, toJson, type JsonObject } from '../../support/json.ts';
 import { sha256 } from '../../support/secrets.ts';
 
-type Published = NonNullable<Advert['published']>;
+type Published = NonNullable<PublishedCommands['published']>;
 
 const placeOf = (type: string, stateKey = ''): string => `${type} ${stateKey}`;
 
@@ -77,7 +77,7 @@ async function publish(
 }
 
 /** A room's whole state is costly to read, so what the bot has there is remembered. `isRetry` casts doubt on that. */
-export async function advertise(
+export async function publishCommands(
   db: Database,
   catalogue: Catalogue,
   client: BotClient,
@@ -99,14 +99,14 @@ export async function advertise(
       )
     : { events: [], warning: undefined };
   const digest = sha256(JSON.stringify([events, warning])).toString('base64');
-  const last = await findAdvert(db, botId, roomId);
+  const last = await findPublishedCommands(db, botId, roomId);
   const isInDoubt = task.recheck === true || isRetry;
   if (last ? last.digest === digest && !isInDoubt : events.length === 0 && !bot.commands.all.length)
     return {};
   const before = (!isInDoubt && last?.published) || (await readPublished(client, roomId));
   const { published, problem } = await publish(client, roomId, before, events);
   return {
-    adverts: [
+    publishedCommands: [
       { botId, roomId, digest: problem ? null : digest, problem: problem ?? warning ?? null, published },
     ],
   };

@@ -7,7 +7,7 @@ import type { Database } from '../../store/database.ts';
 import { findKey } from '../../store/keyed-events.ts';
 import { asObject } from '../../support/json.ts';
 import { Refusal } from '../../support/refusal.ts';
-import type { Speaker } from './event-sender.ts';
+import type { EventSender } from './event-sender.ts';
 
 // Text cannot keep the type of one of these.
 const MEDIA_TYPES = ['m.file', 'm.image', 'm.audio', 'm.video', 'm.location'];
@@ -20,20 +20,20 @@ export interface Sent {
 type Task<Kind> = Extract<SendTask, { readonly kind: Kind }>;
 
 /** Carries out one send job. Its transaction IDs come from the job's ID, so a second run sends nothing new. */
-export class Send {
+export class SendJob {
   constructor(
     private readonly db: Database,
     private readonly client: BotClient,
-    private readonly speaker: Speaker,
+    private readonly sender: EventSender,
     private readonly job: Job<SendTask>,
   ) {}
 
   async run(): Promise<Sent> {
-    const { client, speaker, job } = this;
+    const { client, sender, job } = this;
     const { id, roomId, task } = job;
     switch (task.kind) {
       case 'event':
-        return this.remember(task.key, await speaker.send(job, task.type, task.content, id), task.part);
+        return this.remember(task.key, await sender.send(job, task.type, task.content, id), task.part);
       case 'state':
         return { eventId: await client.sendState(roomId, task.type, task.stateKey, task.content) };
       case 'edit':
@@ -45,7 +45,7 @@ export class Send {
         try {
           return await this.remember(
             task.key,
-            await speaker.send(job, 'm.reaction', annotation(target, task.emoji), id),
+            await sender.send(job, 'm.reaction', annotation(target, task.emoji), id),
           );
         } catch (error) {
           // The reaction is there already, which is all that was asked for.
@@ -54,15 +54,10 @@ export class Send {
         }
       }
       case 'file': {
-        const source = await speaker.upload(
-          job,
-          Buffer.from(task.base64, 'base64'),
-          task.mimetype,
-          task.name,
-        );
+        const source = await sender.upload(job, Buffer.from(task.base64, 'base64'), task.mimetype, task.name);
         return this.remember(
           task.key,
-          await speaker.send(job, 'm.room.message', { ...task.content, ...source }, id),
+          await sender.send(job, 'm.room.message', { ...task.content, ...source }, id),
         );
       }
       case 'typing':
@@ -81,14 +76,14 @@ export class Send {
     const replaced = old.eventIds[part];
     const source = replaced ?? old.eventIds[0];
     const pings = Object.keys(asObject(content['m.mentions'])).length > 0;
-    const earlier = source && (keepsType || pings) ? await this.speaker.versionsOf(this.job, source) : [];
+    const earlier = source && (keepsType || pings) ? await this.sender.versionsOf(this.job, source) : [];
     const { msgtype } = earlier[0] ?? {};
     const typed =
       keepsType && typeof msgtype === 'string' && !MEDIA_TYPES.includes(msgtype)
         ? { ...content, msgtype }
         : content;
     const sent = replaced ? replacement(replaced, typed, earlier) : { ...typed, ...relation };
-    const eventId = await this.speaker.send(this.job, 'm.room.message', sent, id);
+    const eventId = await this.sender.send(this.job, 'm.room.message', sent, id);
     let eventIds = replaced ? old.eventIds : [...old.eventIds, eventId];
     if (part === parts - 1) {
       await this.redact(eventIds.slice(parts));
@@ -103,7 +98,7 @@ export class Send {
   private async redact(eventIds: readonly string[], reason?: string): Promise<string | undefined> {
     let last: string | undefined;
     for (const [index, eventId] of eventIds.entries()) {
-      last = await this.speaker.redact(this.job, eventId, reason, `${this.job.id}.${index}`);
+      last = await this.sender.redact(this.job, eventId, reason, `${this.job.id}.${index}`);
     }
     return last;
   }

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { ANSWER } from '../../language/actions/body.ts';
 import type { UpdateHook } from '../bots/configs.ts';
-import { parseJsonBody } from '../../support/http.ts';
+import { parseJsonBody } from '../../support/json-body.ts';
 import { newId } from '../../support/ids.ts';
 import { LIMITS } from '../../support/limits.ts';
 import { explain, Refusal } from '../../support/refusal.ts';

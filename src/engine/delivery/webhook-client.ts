@@ -11,9 +11,9 @@ import { describeBytes, LIMITS } from '../../support/limits.ts';
 import { explain } from '../../support/refusal.ts';
 import type { Keyring } from '../../support/secrets.ts';
 import { abbreviate } from '../../support/text.ts';
-import { Turns } from '../../support/keyed-limit.ts';
+import { KeyedLimit } from '../../support/keyed-limit.ts';
 import { AddressRefused, guardedConnector, type AllowList } from './address-guard.ts';
-import { NameLookups } from './dns-lookups.ts';
+import { DnsLookups } from './dns-lookups.ts';
 
 export interface Webhook {
   readonly id: string;
@@ -81,8 +81,8 @@ function signedHeaders(keys: Target['keys'], id: string, body: string): Record<s
 /** Makes single, signed calls to backends. */
 export class WebhookClient {
   private readonly agent: Agent;
-  private readonly names = new NameLookups();
-  private readonly turns = new Turns(CALLS_PER_BOT);
+  private readonly names = new DnsLookups();
+  private readonly limit = new KeyedLimit(CALLS_PER_BOT);
   private readonly targets = new WeakMap<Bot['stored'], Target>();
 
   constructor(
@@ -96,7 +96,7 @@ export class WebhookClient {
 
   call(bot: Bot, webhook: Webhook, bounds: AnswerBounds = {}): Promise<CallResult> {
     // Calls that a deleted bot left hanging take no place from a new one with its ID.
-    return this.turns.take(`${bot.id} ${bot.stored.createdAt}`, () => this.post(bot, webhook, bounds));
+    return this.limit.run(`${bot.id} ${bot.stored.createdAt}`, () => this.post(bot, webhook, bounds));
   }
 
   invoke(bot: Bot, invocation: Invocation, awaitRoom: AnswerBounds['awaitRoom']): Promise<CallResult> {

@@ -4,7 +4,7 @@ import { abbreviate } from '../../support/text.ts';
 import { startWorker } from '../../support/worker.ts';
 import type { Machine } from './machine.ts';
 
-export interface Order {
+export interface MachineCall {
   readonly id: number;
   readonly machineId: number;
   readonly method: keyof Machine;
@@ -12,7 +12,7 @@ export interface Order {
 }
 
 /** Calls a method of one machine in the thread. */
-export type Remote = <Method extends keyof Machine>(
+export type RemoteMachine = <Method extends keyof Machine>(
   method: Method,
   ...values: Parameters<Machine[Method]>
 ) => Promise<Awaited<ReturnType<Machine[Method]>>>;
@@ -39,7 +39,7 @@ function startQuietWorker(): Worker {
 }
 
 /** Keeps the crypto library away from the main thread, where one of its panics would end the process. */
-export class Thread {
+export class CryptoThread {
   /** Why it has ended, once it has. */
   fate: string | undefined;
   private readonly worker = startQuietWorker();
@@ -53,7 +53,7 @@ export class Thread {
       .on('exit', () => void this.end('its thread ended'));
   }
 
-  newMachine(): Remote {
+  newMachine(): RemoteMachine {
     const machineId = ++this.lastId;
     return (method, ...values) =>
       new Promise((resolve, reject) => {
@@ -66,7 +66,7 @@ export class Thread {
           if (fault) reject(fault);
           else resolve(result as never);
         });
-        this.worker.postMessage({ id, machineId, method, values } satisfies Order);
+        this.worker.postMessage({ id, machineId, method, values } satisfies MachineCall);
       });
   }
 

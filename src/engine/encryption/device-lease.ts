@@ -3,27 +3,28 @@ import type { Homeserver } from '../../matrix/homeserver.ts';
 import { HomeserverError, isRefusedByHomeserver } from '../../model/failure.ts';
 import type { Origin } from '../../model/jobs.ts';
 import type { Database } from '../../store/database.ts';
-import { readRecords, releaseDevice, saveDevice, type DeviceState, type Hold } from '../../store/devices.ts';
+import type { DeviceState } from '../../model/device.ts';
+import { readRecords, releaseDevice, saveDevice, type DeviceHold } from '../../store/devices.ts';
 import type { Keyring } from '../../support/secrets.ts';
 import { Device, type Save } from './device.ts';
 import type { RecordChanges } from './indexeddb-records.ts';
-import type { Remote } from './crypto-thread.ts';
+import type { RemoteMachine } from './crypto-thread.ts';
 
-export type Owner = Pick<Origin, 'botId' | 'userId'>;
+export type DeviceOwner = Pick<Origin, 'botId' | 'userId'>;
 
 /** A device as this replica last saved it. It is still good if the database has the same version. */
-export interface Loaded {
+export interface LoadedDevice {
   readonly device: Device;
   version: string;
 }
 
 /** The device cannot go on, and a successor has been put in its place. The message says why. */
-export class Replaced extends Error {}
+export class DeviceReplaced extends Error {}
 
 export function keyClientOf(
   homeserver: Homeserver,
   keyring: Keyring,
-  { botId, userId }: Owner,
+  { botId, userId }: DeviceOwner,
   state: DeviceState,
 ): KeyClient {
   const token = state.accessToken && keyring.open(state.accessToken, `device ${botId}`);
@@ -39,22 +40,25 @@ export async function isRolledBack(
 }
 
 /** One use of a bot's device, from taking it to letting it go. */
-export class Turn {
+export class DeviceLease {
   private state: DeviceState;
 
   constructor(
     private readonly db: Database,
     private readonly homeserver: Homeserver,
     private readonly keyring: Keyring,
-    private readonly owner: Owner,
-    private readonly hold: Hold,
+    private readonly owner: DeviceOwner,
+    private readonly hold: DeviceHold,
     /** The caller keeps this for the next turn, and unloads it after a failure. */
-    public loaded: Loaded | undefined,
+    public loaded: LoadedDevice | undefined,
   ) {
     this.state = hold.state;
   }
 
-  async run<T>(newMachine: () => Remote, work: (device: Device, save: Save) => Promise<T>): Promise<T> {
+  async run<T>(
+    newMachine: () => RemoteMachine,
+    work: (device: Device, save: Save) => Promise<T>,
+  ): Promise<T> {
     try {
       const { device } = this.loaded ?? (await this.load(newMachine));
       await device.publish(this.save);
@@ -99,7 +103,7 @@ export class Turn {
     if (this.loaded) this.loaded.version = version;
   };
 
-  private async load(newMachine: () => Remote): Promise<Loaded> {
+  private async load(newMachine: () => RemoteMachine): Promise<LoadedDevice> {
     const { db, keyring } = this;
     const { botId, userId } = this.owner;
     if (!this.state.isPublished) {
@@ -121,6 +125,6 @@ export class Turn {
 
   private async replace(cause: string): Promise<never> {
     await this.save({ written: [], removed: [] }, { deviceId: newDeviceId(), isSuccessor: true }, true);
-    throw new Replaced(cause);
+    throw new DeviceReplaced(cause);
   }
 }

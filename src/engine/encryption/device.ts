@@ -1,12 +1,12 @@
 import type { KeyClient, KeyRequest } from '../../matrix/keys.ts';
 import { HomeserverError } from '../../model/failure.ts';
 import type { RoomEvent } from '../../model/event.ts';
-import type { DeviceState } from '../../store/devices.ts';
+import type { DeviceState } from '../../model/device.ts';
 import { toJson, type JsonObject } from '../../support/json.ts';
-import { AUDIENCE_STATE, audienceOf, type RoomAudience } from './recipients.ts';
+import { RECIPIENT_STATE, recipientsOf, type RoomRecipients } from './recipients.ts';
 import type { Decryption } from './machine.ts';
 import type { RecordChanges } from './indexeddb-records.ts';
-import type { Remote } from './crypto-thread.ts';
+import type { RemoteMachine } from './crypto-thread.ts';
 
 export interface DeviceReport {
   readonly device_id: string;
@@ -31,7 +31,7 @@ export class Device {
   hasUsedKeys = false;
   private readonly audiences = new Map<
     string,
-    { audience?: RoomAudience; status: 'current' | 'stale' | 'reading' }
+    { audience?: RoomRecipients; status: 'current' | 'stale' | 'reading' }
   >();
   /** When the last sync for an event began, and the senders whose devices were fetched in that spell. */
   private syncedAt = 0;
@@ -40,7 +40,7 @@ export class Device {
 
   constructor(
     private readonly keys: KeyClient,
-    readonly machine: Remote,
+    readonly machine: RemoteMachine,
     private readonly fingerprint: string,
     public state: DeviceState,
   ) {}
@@ -117,7 +117,7 @@ export class Device {
   async receive(save: Save): Promise<void> {
     for (let round = 0; round < MOST_ROUNDS; round++) {
       if (round > 0) await save(await this.machine('takeChanges'), this.state);
-      const sync = await this.keys.sync(this.state.since, AUDIENCE_STATE);
+      const sync = await this.keys.sync(this.state.since, RECIPIENT_STATE);
       await this.machine('receive', sync);
       this.state = { ...this.state, since: sync.next };
       for (const roomId of sync.roomIds) {
@@ -139,9 +139,9 @@ export class Device {
     save: Save,
     roomId: string,
     state?: readonly RoomEvent[],
-  ): Promise<RoomAudience | undefined> {
+  ): Promise<RoomRecipients | undefined> {
     const old = this.audiences.get(roomId);
-    const audience = state ? audienceOf(state) : old?.status === 'current' ? old.audience : undefined;
+    const audience = state ? recipientsOf(state) : old?.status === 'current' ? old.audience : undefined;
     if (this.audiences.size >= ROOMS_IN_MEMORY) this.audiences.clear();
     if (!audience) return void this.audiences.set(roomId, { audience: old?.audience, status: 'reading' });
 

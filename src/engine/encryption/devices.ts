@@ -5,7 +5,7 @@ import { newDeviceId } from '../../matrix/keys.ts';
 import { Conflict } from '../../model/changes.ts';
 import { readEvent, type RoomEvent } from '../../model/event.ts';
 import type { Database } from '../../store/database.ts';
-import { holdDevice, readDeviceState, replaceDevice, type Hold } from '../../store/devices.ts';
+import { holdDevice, readDeviceState, replaceDevice, type DeviceHold } from '../../store/devices.ts';
 import { newId } from '../../support/ids.ts';
 import type { JsonObject } from '../../support/json.ts';
 import type { Logger } from '../../support/log.ts';
@@ -13,15 +13,22 @@ import { Refusal } from '../../support/refusal.ts';
 import type { Keyring } from '../../support/secrets.ts';
 import type { Device, DeviceReport, Save } from './device.ts';
 import type { Decryption } from './machine.ts';
-import { MachineLost, Thread, type Remote } from './crypto-thread.ts';
-import { isRolledBack, keyClientOf, Replaced, Turn, type Loaded, type Owner } from './device-lease.ts';
+import { MachineLost, CryptoThread, type RemoteMachine } from './crypto-thread.ts';
+import {
+  isRolledBack,
+  keyClientOf,
+  DeviceReplaced,
+  DeviceLease,
+  type LoadedDevice,
+  type DeviceOwner,
+} from './device-lease.ts';
 
-export type Opened =
+export type DecryptResult =
   { readonly kind: 'read'; readonly event: RoomEvent } | Exclude<Decryption, { kind: 'read' }>;
 
 interface Slot {
   readonly turns: LimitFunction;
-  loaded?: Loaded;
+  loaded?: LoadedDevice;
   rest?: { readonly until: number; readonly refusal: Refusal };
 }
 
@@ -34,7 +41,7 @@ const MOST_TRIES = 20;
 export class Devices {
   /** The least recently used comes first. */
   private readonly slots = new Map<string, Slot>();
-  private thread: Thread | undefined;
+  private thread: CryptoThread | undefined;
   private isClosed = false;
   private readonly background = pLimit(1);
   private readonly threadRest = setTimeout(() => this.endIdleThread(), REST_MS).unref();
@@ -47,16 +54,16 @@ export class Devices {
   ) {}
 
   /** Makes sure that people's clients can find the device, and so share keys with it. */
-  prepare(owner: Owner): Promise<void> {
+  prepare(owner: DeviceOwner): Promise<void> {
     return this.turn(owner, () => Promise.resolve());
   }
 
-  check(owner: Owner): Promise<DeviceReport> {
+  check(owner: DeviceOwner): Promise<DeviceReport> {
     return this.turn(owner, (device, save) => device.check(save));
   }
 
   /** As `prepare`, for a bot that may never use its device. Such bots go one at a time, and leave nothing in memory. */
-  publish(owner: Owner): Promise<void> {
+  publish(owner: DeviceOwner): Promise<void> {
     return this.background(async () => {
       const slot = this.slotOf(owner.botId);
       const wasInUse = slot.loaded !== undefined;
@@ -67,7 +74,7 @@ export class Devices {
   }
 
   /** Whether the bot has no device yet or, if it `isInUse`, one that has to be replaced. It loads none. */
-  async needsPublishing(owner: Owner, isInUse: boolean): Promise<boolean> {
+  async needsPublishing(owner: DeviceOwner, isInUse: boolean): Promise<boolean> {
     const state = await readDeviceState(this.db, owner.botId);
     return (
       !state?.isPublished ||
@@ -81,7 +88,7 @@ export class Devices {
     return replaceDevice(this.db, botId, { deviceId: newDeviceId(), isReset: true });
   }
 
-  async encrypt(owner: Owner, roomId: string, type: string, content: JsonObject): Promise<JsonObject> {
+  async encrypt(owner: DeviceOwner, roomId: string, type: string, content: JsonObject): Promise<JsonObject> {
     for (let state: RoomEvent[] | undefined; ; state = await this.homeserver.as(owner.userId).state(roomId)) {
       const sealed = await this.turn(owner, (device, save) =>
         device.encrypt(save, roomId, type, content, state),
@@ -90,11 +97,11 @@ export class Devices {
     }
   }
 
-  encryptFile(owner: Owner, bytes: Uint8Array): Promise<{ bytes: Uint8Array; keys: JsonObject }> {
+  encryptFile(owner: DeviceOwner, bytes: Uint8Array): Promise<{ bytes: Uint8Array; keys: JsonObject }> {
     return this.turn(owner, ({ machine }) => machine('encryptFile', bytes));
   }
 
-  async decrypt(owner: Owner, event: RoomEvent): Promise<Opened> {
+  async decrypt(owner: DeviceOwner, event: RoomEvent): Promise<DecryptResult> {
     const slot = this.slotOf(owner.botId);
     const askedAt = performance.now();
     // A key that is in memory is good whoever holds the device now, so most messages need no turn.
@@ -114,7 +121,7 @@ export class Devices {
   }
 
   /** An event that was fetched, as the bot can read it. Undefined if it cannot. */
-  async reveal(owner: Owner, event: RoomEvent | undefined): Promise<RoomEvent | undefined> {
+  async reveal(owner: DeviceOwner, event: RoomEvent | undefined): Promise<RoomEvent | undefined> {
     if (event?.type !== 'm.room.encrypted') return event;
     const opened = await this.decrypt(owner, event);
     return opened.kind === 'read' ? opened.event : undefined;
@@ -144,7 +151,7 @@ export class Devices {
   }
 
   /** Runs `work`, and again from the saved state if it is cut short. A device that keeps failing rests, to spare the others. */
-  private turn<T>(owner: Owner, work: (device: Device, save: Save) => Promise<T>): Promise<T> {
+  private turn<T>(owner: DeviceOwner, work: (device: Device, save: Save) => Promise<T>): Promise<T> {
     const { log } = this;
     const slot = this.slotOf(owner.botId);
     return slot.turns(async () => {
@@ -155,7 +162,7 @@ export class Devices {
         } catch (error) {
           this.unload(slot);
           if (tries === MOST_TRIES || this.isClosed) throw error;
-          if (error instanceof Replaced) {
+          if (error instanceof DeviceReplaced) {
             log.warn({ bot: owner.botId, cause: error.message }, 'replaced the device');
             if (tries >= STRIKES)
               throw Refusal.conflict(`The bot's device keeps being replaced: ${error.message}.`);
@@ -174,13 +181,13 @@ export class Devices {
   }
 
   private async attempt<T>(
-    owner: Owner,
+    owner: DeviceOwner,
     slot: Slot,
     work: (device: Device, save: Save) => Promise<T>,
   ): Promise<T> {
     const hold = await this.hold(owner.botId);
     if (slot.loaded?.version !== hold.version) this.unload(slot);
-    const turn = new Turn(this.db, this.homeserver, this.keyring, owner, hold, slot.loaded);
+    const turn = new DeviceLease(this.db, this.homeserver, this.keyring, owner, hold, slot.loaded);
     try {
       return await turn.run(() => this.newMachine(), work);
     } finally {
@@ -188,7 +195,7 @@ export class Devices {
     }
   }
 
-  private async hold(botId: string): Promise<Hold> {
+  private async hold(botId: string): Promise<DeviceHold> {
     for (const holder = newId('turn'); !this.isClosed; await sleep(10 + Math.random() * 40)) {
       const hold = await holdDevice(this.db, botId, holder, { deviceId: newDeviceId() });
       if (hold) return hold;
@@ -196,8 +203,8 @@ export class Devices {
     throw new MachineLost('the gateway has stopped', false);
   }
 
-  private newMachine(): Remote {
-    if (!this.thread || (this.thread.fate !== undefined && !this.isClosed)) this.thread = new Thread();
+  private newMachine(): RemoteMachine {
+    if (!this.thread || (this.thread.fate !== undefined && !this.isClosed)) this.thread = new CryptoThread();
     return this.thread.newMachine();
   }
 

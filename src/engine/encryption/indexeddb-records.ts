@@ -101,7 +101,7 @@ function schemaOf(connection: IDBDatabase, database: string): Schema {
 }
 
 /** The databases whose names begin with one prefix. */
-export class Records {
+export class IndexedDbRecords {
   /** The digest of each record as it was last reported, by its store. */
   private readonly known = new Map<string, Map<string, string>>();
   /** The keys that have been written to since, by their store. So a save costs the same however many there are. */
@@ -161,7 +161,10 @@ export class Records {
         const source = connection.transaction(store).objectStore(store);
         const [keys, values] = await (written === 'all'
           ? Promise.all([resultOf(source.getAllKeys()), resultOf<unknown[]>(source.getAll())])
-          : Promise.all([written, Promise.all(written.map((key) => resultOf<unknown>(source.get(key))))]));
+          : Promise.all([
+              Promise.resolve(written),
+              Promise.all(written.map((key) => resultOf<unknown>(source.get(key)))),
+            ]));
         const entries = keys.map((key, i): Entry => ({
           kind: 'entry',
           database,

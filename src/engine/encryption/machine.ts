@@ -3,7 +3,7 @@ import type { KeyRequest, KeySync } from '../../matrix/keys.ts';
 import type { RoomEvent } from '../../model/event.ts';
 import { asObject, asString, isObject, parseJson, type JsonObject } from '../../support/json.ts';
 import { valueAt } from '../../support/paths.ts';
-import { Records, type RecordChanges } from './indexeddb-records.ts';
+import { IndexedDbRecords, type RecordChanges } from './indexeddb-records.ts';
 
 export type Decryption =
   | { readonly kind: 'read'; readonly type: string; readonly content: JsonObject }
@@ -11,7 +11,7 @@ export type Decryption =
   | { readonly kind: 'waiting' | 'refused'; readonly cause: string };
 
 /** Who may read a room, and how long one of its sessions may last. */
-export interface Audience {
+export interface Recipients {
   readonly userIds: readonly string[];
   readonly historyVisibility: string;
   readonly rotationMs: number;
@@ -74,11 +74,11 @@ function explainFailure({ code, withheldCode }: olm.MegolmDecryptionError): Decr
 
 /** One device's cryptography, as plain data in and out. It lives in the worker, and does no I/O. */
 export class Machine {
-  private readonly records: Records;
+  private readonly records: IndexedDbRecords;
   private inner!: olm.OlmMachine;
 
   constructor(name: string) {
-    this.records = new Records(`${name}/`);
+    this.records = new IndexedDbRecords(`${name}/`);
   }
 
   /**
@@ -162,7 +162,7 @@ export class Machine {
   }
 
   /** Starts a new session if the old one has expired or someone has left. It must come before each `encrypt`. */
-  async share(roomId: string, audience: Audience): Promise<KeyRequest[]> {
+  async share(roomId: string, audience: Recipients): Promise<KeyRequest[]> {
     const settings = new olm.EncryptionSettings();
     settings.historyVisibility = VISIBILITIES.get(audience.historyVisibility) ?? olm.HistoryVisibility.Joined;
     settings.rotationPeriod = BigInt(audience.rotationMs) * 1000n;

@@ -1,14 +1,14 @@
 import type { RoomEvent } from '../../model/event.ts';
 import { asString } from '../../support/json.ts';
-import type { Audience } from './machine.ts';
+import type { Recipients } from './machine.ts';
 
 const HOUR_MS = 3_600_000;
 const WEEK_MS = 7 * 24 * HOUR_MS;
 
 /** The types of the state that an audience is read from. */
-export const AUDIENCE_STATE = ['m.room.member', 'm.room.history_visibility', 'm.room.encryption'];
+export const RECIPIENT_STATE = ['m.room.member', 'm.room.history_visibility', 'm.room.encryption'];
 
-export interface RoomAudience extends Audience {
+export interface RoomRecipients extends Recipients {
   /** Each reader's membership event. A reader with a new one may have changed devices while we were not told. */
   readonly since: ReadonlyMap<string, string>;
   /** The homeserver reports no changes to their devices. */
@@ -20,7 +20,7 @@ function within(value: unknown, least: number, most: number, fallback: number): 
   return typeof value === 'number' ? Math.min(Math.max(Math.round(value), least), most) : fallback;
 }
 
-export function audienceOf(state: readonly RoomEvent[]): RoomAudience {
+export function recipientsOf(state: readonly RoomEvent[]): RoomRecipients {
   const contentOf = (type: string): RoomEvent['content'] =>
     state.find((event) => event.type === type && event.state_key === '')?.content ?? {};
   const historyVisibility = asString(contentOf('m.room.history_visibility').history_visibility) ?? 'shared';

@@ -1,11 +1,11 @@
 // The thread in which every machine runs. Any failure ends it: after a panic, the wasm's memory cannot be trusted.
 import { parentPort } from 'node:worker_threads';
 import { Machine } from './machine.ts';
-import type { Order } from './crypto-thread.ts';
+import type { MachineCall } from './crypto-thread.ts';
 
 const machines = new Map<number, Machine>();
 
-async function carryOut({ id, machineId, method, values }: Order): Promise<void> {
+async function carryOut({ id, machineId, method, values }: MachineCall): Promise<void> {
   const machine = machines.get(machineId) ?? new Machine(String(machineId));
   if (method === 'close') machines.delete(machineId);
   else machines.set(machineId, machine);
@@ -13,4 +13,4 @@ async function carryOut({ id, machineId, method, values }: Order): Promise<void>
   parentPort?.postMessage({ id, result });
 }
 
-parentPort?.on('message', (order: Order) => void carryOut(order));
+parentPort?.on('message', (order: MachineCall) => void carryOut(order));

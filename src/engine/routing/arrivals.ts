@@ -123,9 +123,9 @@ export class Arrivals {
 
   /** Those of the events that have not been pushed and had their effect meanwhile. */
   private unheard(events: readonly RoomEvent[]): Promise<RoomEvent[]> {
-    return this.router.withoutLookups((facts) =>
+    return this.router.withoutLookups((state) =>
       events.filter(({ event_id: eventId }) =>
-        (['ran', 'seen'] as const).every((kind) => !facts.isTaken(dedupeKey({ kind, eventId }))),
+        (['ran', 'seen'] as const).every((kind) => !state.isTaken(dedupeKey({ kind, eventId }))),
       ),
     );
   }
@@ -140,8 +140,8 @@ export class Arrivals {
       const isSealed = event.type === 'm.room.encrypted' && typeof event.content.ciphertext === 'string';
       const route = async (): Promise<Changes> => {
         if (!isSealed)
-          return this.router.withLookups(event.sender, Date.now(), (facts) =>
-            routeEvent(event, facts, { bots: [bot], scope: botId }),
+          return this.router.withLookups(event.sender, Date.now(), (state) =>
+            routeEvent(event, state, { bots: [bot], scope: botId }),
           );
         const task = { kind: 'decrypt', event: { ...event, unsigned: undefined }, onlyFor: botId } as const;
         return (await this.decrypter.run({ ...newInboxJob(event.room_id, task), task }, 0)).changes;

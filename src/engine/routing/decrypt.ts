@@ -1,7 +1,7 @@
 import { planNotice } from '../../language/actions/plan.ts';
 import { ignores, originIn, type Bot } from '../bots/bot.ts';
 import { isExpired, newInvocation } from '../bots/invocations.ts';
-import type { Devices, Opened } from '../encryption/devices.ts';
+import type { Devices, DecryptResult } from '../encryption/devices.ts';
 import type { Homeserver } from '../../matrix/homeserver.ts';
 import { countInPeriod, isEmpty, mergeChanges, type Changes, type Outcome } from '../../model/changes.ts';
 import type { RoomEvent } from '../../model/event.ts';
@@ -18,12 +18,12 @@ import { Refusal } from '../../support/refusal.ts';
 import { sha256 } from '../../support/secrets.ts';
 import { botsToHear } from './hearing-bots.ts';
 import type { Router } from './router.ts';
-import type { Facts } from './routing-state.ts';
+import type { RoutingState } from './routing-state.ts';
 import { routeEvent, triggerOf } from './route-event.ts';
 
 // An encrypted event whose key is missing moves aside from its room's inbox, to a lane for its session.
 
-type Try = { readonly bot: Bot } & Opened;
+type Try = { readonly bot: Bot } & DecryptResult;
 
 const SIGNATURE_BYTES = 64;
 const NOTICE_EVERY_MS = 3_600_000;
@@ -48,14 +48,14 @@ function record(bot: Bot, event: RoomEvent, status: 'failed' | 'rejected', error
 
 /** Each bot's failure is recorded. The sender is told once an hour, and by one bot. */
 function giveUp(
-  facts: Facts,
+  state: RoutingState,
   event: RoomEvent,
   failures: readonly Exclude<Try, { kind: 'read' }>[],
 ): Changes {
   const [first] = failures;
   if (!first) return {};
   const name = counterKey({ kind: 'unreadable', roomId: event.room_id, sender: event.sender });
-  const counter = countInPeriod(name, facts.counter(name), Date.now(), NOTICE_EVERY_MS);
+  const counter = countInPeriod(name, state.counter(name), Date.now(), NOTICE_EVERY_MS);
   const origin = { ...originIn(first.bot, event.room_id), trigger: triggerOf(event) };
   const tells = counter.count === 1 && !isExpired(event.origin_server_ts);
   return mergeChanges([
@@ -90,7 +90,7 @@ export class Decrypter {
       ? [catalogue.find(onlyFor, event.room_id) ?? []]
           .flat()
           .filter(({ active, id }) => active && catalogue.membership(id, event.room_id))
-      : await this.router.withLookups(event.sender, arrivedAt, (facts) => botsToHear(event, facts));
+      : await this.router.withLookups(event.sender, arrivedAt, (state) => botsToHear(event, state));
     const bots = audience.filter(
       (bot) =>
         bot.manifest.encryption && !ignores(bot, event.sender) && (waiting?.botIds.includes(bot.id) ?? true),
@@ -110,10 +110,10 @@ export class Decrypter {
     const readers = tries.filter((one) => one.kind === 'read');
     const failures = tries.filter((one) => one.kind !== 'read').filter((one) => !late.includes(one));
     const round = waiting?.round ?? 0;
-    const changes = await this.router.withLookups(event.sender, arrivedAt, (facts) =>
+    const changes = await this.router.withLookups(event.sender, arrivedAt, (state) =>
       mergeChanges([
-        this.route(facts, event, readers, onlyFor ?? (round > 0 ? String(round) : undefined)),
-        giveUp(facts, event, failures),
+        this.route(state, event, readers, onlyFor ?? (round > 0 ? String(round) : undefined)),
+        giveUp(state, event, failures),
       ]),
     );
     const lateIds = late.map(({ bot }) => bot.id);
@@ -121,7 +121,7 @@ export class Decrypter {
     return { changes: mergeChanges([changes, { jobs }]), error: failures[0]?.cause };
   }
 
-  private async decrypt(bot: Bot, event: RoomEvent): Promise<Opened> {
+  private async decrypt(bot: Bot, event: RoomEvent): Promise<DecryptResult> {
     try {
       return await this.devices.decrypt(originIn(bot, event.room_id), event);
     } catch (error) {
@@ -134,24 +134,24 @@ export class Decrypter {
 
   /** Only the bots that were given the key hear the event: its sender may have meant to keep it from the others. */
   private route(
-    facts: Facts,
+    state: RoutingState,
     sealed: RoomEvent,
     readers: readonly Extract<Try, { kind: 'read' }>[],
     scope: string | undefined,
   ): Changes {
     const [first] = readers;
     if (!first || first.event.type === 'm.room.encrypted') return {};
-    const fresh = readers.map(({ bot }) => bot).filter((bot) => !facts.isTaken(ciphertextKey(sealed, bot)));
+    const fresh = readers.map(({ bot }) => bot).filter((bot) => !state.isTaken(ciphertextKey(sealed, bot)));
     if (fresh.length === 0)
       return record(first.bot, sealed, 'rejected', 'It is a copy of an earlier encrypted message.');
     const names = fresh.map((bot) => ciphertextKey(sealed, bot));
     const all = this.catalogue.botsIn(sealed.room_id);
     const own = all.filter(({ id }) => fresh.some((bot) => bot.id === id));
     // The room's index is cached under the catalogue's own array.
-    const changes = routeEvent(first.event, facts, {
+    const changes = routeEvent(first.event, state, {
       bots: own.length === all.length && own.length === fresh.length ? all : fresh,
       scope,
     });
-    return mergeChanges([changes, isEmpty(changes) ? { once: names } : { onceEver: names }]);
+    return mergeChanges([changes, isEmpty(changes) ? { dedupeKeys: names } : { permanentDedupeKeys: names }]);
   }
 }

@@ -8,7 +8,7 @@ import { timeOf } from '../../support/ids.ts';
 import type { Arrivals } from './arrivals.ts';
 import type { Router } from './router.ts';
 import type { Decrypter } from './decrypt.ts';
-import type { Facts } from './routing-state.ts';
+import type { RoutingState } from './routing-state.ts';
 import { routeRoomChange } from './membership.ts';
 import { routeEvent } from './route-event.ts';
 
@@ -16,17 +16,17 @@ import { routeEvent } from './route-event.ts';
 // take long, and all that follow them or a bot's arrival.
 
 /** Stores an event for its room's inbox, unless that has been done before. */
-export function toInbox(event: RoomEvent, facts: Facts): Changes {
+export function toInbox(event: RoomEvent, state: RoutingState): Changes {
   const name = dedupeKey({ kind: 'stored', eventId: identityOf(event) });
-  if (facts.isTaken(name)) return {};
+  if (state.isTaken(name)) return {};
   const task: InboxTask =
     event.type === 'm.room.encrypted'
       ? { kind: 'decrypt', event: { ...event, unsigned: undefined } }
       : { kind: 'route', event };
   // Answers that are on their way must learn of this at once.
   const { encryption } =
-    event.type === 'm.room.encryption' ? routeRoomChange(facts.catalogue, event) : ({} as Changes);
-  return { once: [name], jobs: [newInboxJob(event.room_id, task)], encryption };
+    event.type === 'm.room.encryption' ? routeRoomChange(state.catalogue, event) : ({} as Changes);
+  return { dedupeKeys: [name], jobs: [newInboxJob(event.room_id, task)], encryption };
 }
 
 /** Routes stored events as if they had just arrived. */
@@ -44,8 +44,8 @@ export class Inbox {
     const { kind, event } = job.task as Extract<InboxTask, { event: RoomEvent }>;
     if (kind === 'early-invite') return { changes: routeRoomChange(this.catalogue, event) };
     return {
-      changes: await this.router.withLookups(event.sender, timeOf(job.id), (facts) =>
-        routeEvent(event, facts),
+      changes: await this.router.withLookups(event.sender, timeOf(job.id), (state) =>
+        routeEvent(event, state),
       ),
     };
   }

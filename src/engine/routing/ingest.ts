@@ -12,7 +12,7 @@ import { faultOf } from '../../model/failure.ts';
 import { Budget, Postponed } from '../../support/budget.ts';
 import type { Logger } from '../../support/log.ts';
 import type { Router } from './router.ts';
-import type { Facts } from './routing-state.ts';
+import type { RoutingState } from './routing-state.ts';
 import { toInbox } from './inbox.ts';
 import { routeEvent } from './route-event.ts';
 
@@ -66,37 +66,37 @@ export class Ingest {
   }
 
   /** Routes an event now if that takes no lookup and little time, and if none of its room is waiting before it. */
-  private admit(event: RoomEvent, facts: Facts, times: RoomTimes): Changes {
-    const { catalogue } = facts;
+  private admit(event: RoomEvent, state: RoutingState, times: RoomTimes): Changes {
+    const { catalogue } = state;
     const { room_id: roomId, state_key: stateKey } = event;
     if (stateKey === undefined && catalogue.findByUserId(event.sender)) return {};
     if (event.type === 'm.room.encrypted') {
       // A redacted event has no ciphertext left.
       const isReadable = stateKey === undefined && typeof event.content.ciphertext === 'string';
       const mayBeRead =
-        catalogue.botsIn(roomId).some(({ manifest }) => manifest.encryption) || facts.hasInbox(roomId);
-      return isReadable && mayBeRead ? toInbox(event, facts) : {};
+        catalogue.botsIn(roomId).some(({ manifest }) => manifest.encryption) || state.hasInbox(roomId);
+      return isReadable && mayBeRead ? toInbox(event, state) : {};
     }
     const spentMs = times.get(roomId) ?? 0;
-    if (spentMs > ROOM_MS || facts.hasInbox(roomId)) return toInbox(event, facts);
+    if (spentMs > ROOM_MS || state.hasInbox(roomId)) return toInbox(event, state);
     const started = performance.now();
     try {
-      return new Budget(event.sender).slice(() => routeEvent(event, facts));
+      return new Budget(event.sender).slice(() => routeEvent(event, state));
     } catch (error) {
       if (!(error instanceof Postponed)) throw error;
-      return toInbox(event, facts);
+      return toInbox(event, state);
     } finally {
       times.set(roomId, spentMs + performance.now() - started);
     }
   }
 
   /** The effects of the events up to the first that changes how later ones are routed, one entry for each. */
-  private routeRun(events: readonly RoomEvent[], facts: Facts, times: RoomTimes): Changes[] {
+  private routeRun(events: readonly RoomEvent[], state: RoutingState, times: RoomTimes): Changes[] {
     const deadline = performance.now() + RUN_MS;
     const effects: Changes[] = [];
     for (const event of events) {
-      const changes = this.admit(event, facts, times);
-      facts.apply(changes);
+      const changes = this.admit(event, state, times);
+      state.apply(changes);
       effects.push(changes);
       const { memberships, upgrades, prompts, closedPrompts } = changes;
       if (
@@ -114,7 +114,7 @@ export class Ingest {
   /** Returns how many of the events it has dealt with. */
   private async commitRun(events: readonly RoomEvent[], times: RoomTimes): Promise<number> {
     const { commit, log } = this;
-    const effects = await this.router.withoutLookups((facts) => this.routeRun(events, facts, times));
+    const effects = await this.router.withoutLookups((state) => this.routeRun(events, state, times));
     const changes = mergeChanges(effects);
     if (isEmpty(changes)) return effects.length;
     await commit(changes);

@@ -3,7 +3,7 @@ import type { Devices } from '../encryption/devices.ts';
 import type { Homeserver, Lookup } from '../../matrix/homeserver.ts';
 import { LIMITS } from '../../support/limits.ts';
 import type { Logger } from '../../support/log.ts';
-import type { Question } from './routing-state.ts';
+import type { LookupRequest } from './routing-state.ts';
 
 const TOPICS_IN_MEMORY = 10_000;
 // The requests have their own deadlines. This one is for a lookup of several, or one that waits for a device.
@@ -21,7 +21,7 @@ export class Lookups {
   ) {}
 
   /** Undefined if there is no answer. Throws only while the homeserver as a whole is away. */
-  async ask({ userId, topic, ask }: Question, arrivedAt: number): Promise<unknown> {
+  async ask({ userId, topic, ask }: LookupRequest, arrivedAt: number): Promise<unknown> {
     const { homeserver, devices, timedOutAt } = this;
     // An event that was already waiting has sat that deadline out too, so a room is never late by more than two.
     if (arrivedAt < (timedOutAt.get(topic) ?? 0)) return undefined;

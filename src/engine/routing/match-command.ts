@@ -9,10 +9,10 @@ import { mentionsIn } from '../../model/event.ts';
 import { Budget } from '../../support/budget.ts';
 import { highest, some, type Some } from '../../support/collections.ts';
 import { asString, type JsonObject } from '../../support/json.ts';
-import { RoomIndex, type Audience } from './room-index.ts';
-import type { Scene } from './context.ts';
+import { RoomIndex, type Addressees } from './room-index.ts';
+import type { RoutingContext } from './context.ts';
 
-export interface Claim {
+export interface BotMatch {
   readonly bot: Bot;
   readonly result: Exclude<ParseResult, { readonly kind: 'not-a-command' }>;
   /** Set if the client did the parsing. */
@@ -20,8 +20,8 @@ export interface Claim {
 }
 
 /** What a message asks of the room's bots. */
-export type Reading =
-  | { readonly kind: 'command'; readonly claims: Some<Claim> }
+export type CommandMatch =
+  | { readonly kind: 'command'; readonly claims: Some<BotMatch> }
   | {
       readonly kind: 'help' | 'unknown';
       readonly bots: Some<Bot>;
@@ -46,11 +46,11 @@ function wordsFrom(input: Input, start: number): string[] {
 }
 
 /** With Markdown off, Element sends a pill as a bare display name, and its ID only in m.mentions. */
-export function inputOf({ content, event, facts }: Scene, bot: Bot): Input {
+export function inputOf({ content, event, state }: RoutingContext, bot: Bot): Input {
   const input = readInput(content);
   const mentionedAt = (start: number): Pill | undefined => {
     const fitting = [...new Set(mentionsIn(content))].slice(0, MOST_MENTIONS).flatMap((value) => {
-      const name = facts.displayName(bot, event.room_id, value);
+      const name = state.displayName(bot, event.room_id, value);
       return name && input.text.startsWith(name, start) ? { value, end: start + name.length } : [];
     });
     const longest = highest(fitting, ({ end }) => end);
@@ -59,36 +59,37 @@ export function inputOf({ content, event, facts }: Scene, bot: Bot): Input {
   return { text: input.text, pills: input.pills, mentionedAt };
 }
 
-export function commandsIn({ result }: Claim): readonly Command[] {
+export function commandsIn({ result }: BotMatch): readonly Command[] {
   return result.kind === 'unfinished' ? result.choices : [result.command];
 }
 
-class Reader {
+class CommandMatcher {
   private readonly type: string;
   private readonly msgtype: unknown;
 
   constructor(
-    private readonly scene: Scene,
+    private readonly context: RoutingContext,
     private readonly index: RoomIndex,
   ) {
     // MSC4391's own event type stands for a text message with a block.
-    const isDedicated = scene.event.type === 'm.room.bot.command';
-    this.type = isDedicated ? 'm.room.message' : scene.event.type;
-    this.msgtype = isDedicated ? 'm.text' : scene.content.msgtype;
+    const isDedicated = context.event.type === 'm.room.bot.command';
+    this.type = isDedicated ? 'm.room.message' : context.event.type;
+    this.msgtype = isDedicated ? 'm.text' : context.content.msgtype;
   }
 
-  read(): Reading | undefined {
+  read(): CommandMatch | undefined {
     const [bot] = this.index.bots;
     if (!bot || !this.index.eventTypes.has(this.type)) return undefined;
-    const block = blockIn(this.scene.content);
-    return block ? this.readBlock(block) : this.readText(inputOf(this.scene, bot));
+    const block = blockIn(this.context.content);
+    return block ? this.readBlock(block) : this.readText(inputOf(this.context, bot));
   }
 
-  private readBlock(block: JsonObject): Reading | undefined {
-    const mentioned = [...new Set(mentionsIn(this.scene.content))].flatMap(
+  private readBlock(block: JsonObject): CommandMatch | undefined {
+    const mentioned = [...new Set(mentionsIn(this.context.content))].flatMap(
       (id) => this.index.byUserId.get(id) ?? [],
     );
-    if (mentioned.length === 0) this.scene.explain?.('The command block mentions no bot that has commands.');
+    if (mentioned.length === 0)
+      this.context.explain?.('The command block mentions no bot that has commands.');
     const bots = this.hearing(mentioned);
     const claims = bots.flatMap((bot) => {
       const command = commandOfBlock(bot.commands, block);
@@ -100,10 +101,10 @@ class Reader {
     return claims.length > 0 ? this.command(claims) : this.talk('unknown', bots, name.split(' ', MOST_WORDS));
   }
 
-  private readText(input: Input): Reading | undefined {
-    const { index, scene } = this;
+  private readText(input: Input): CommandMatch | undefined {
+    const { index, context } = this;
     // Clients mention whoever is replied to, so there a mention says nothing about whom the text is for.
-    const audiences = index.audiences(input, scene.trigger.replyTo ? [] : mentionsIn(scene.content));
+    const audiences = index.audiences(input, context.trigger.replyTo ? [] : mentionsIn(context.content));
     const topicStart = index.helpAt(input, 0, false);
     // One bot's own help command must not hide the other bots.
     if (
@@ -113,10 +114,10 @@ class Reader {
       return this.talk('help', this.hearing(index.bots), wordsFrom(input, topicStart));
     }
 
-    const readings = audiences.map((audience) => this.claims(input, audience));
-    const isWhole = (claims: readonly Claim[]): boolean =>
+    const candidates = audiences.map((audience) => this.claims(input, audience));
+    const isWhole = (claims: readonly BotMatch[]): boolean =>
       claims.some(({ result }) => result.kind !== 'unfinished');
-    const claims = readings.find(isWhole) ?? readings.find(some);
+    const claims = candidates.find(isWhole) ?? candidates.find(some);
     if (claims) return this.command(claims);
 
     const audience = audiences.find(({ addressed }) => addressed);
@@ -134,7 +135,7 @@ class Reader {
   }
 
   /** The parses of the bots that know most of the leading words. */
-  private claims(input: Input, { bots, start }: Audience): Claim[] {
+  private claims(input: Input, { bots, start }: Addressees): BotMatch[] {
     const claims = this.hearing(bots).flatMap((bot) => {
       const result = Budget.forBot(bot.id, () =>
         parseText(bot.commands, bot.userId, input, this.pastSigil(input, start, bot)),
@@ -152,19 +153,19 @@ class Reader {
   }
 
   private hearing(bots: readonly Bot[]): Bot[] {
-    return bots.filter((bot) => !ignores(bot, this.scene.event.sender));
+    return bots.filter((bot) => !ignores(bot, this.context.event.sender));
   }
 
-  private command(all: readonly Claim[]): Reading | undefined {
+  private command(all: readonly BotMatch[]): CommandMatch | undefined {
     const claims = all.filter((claim) =>
       commandsIn(claim).some((command) => listensTo(command, this.type, this.msgtype)),
     );
     // A bot whose command is kept out of this room is no rival to one whose command is not.
     const offered = claims.filter((claim) =>
-      commandsIn(claim).some((command) => isOfferedIn(command, this.scene.roomIds)),
+      commandsIn(claim).some((command) => isOfferedIn(command, this.context.roomIds)),
     );
     if (some(claims)) return { kind: 'command', claims: some(offered) ? offered : claims };
-    this.scene.explain?.('The command does not listen to this event type or msgtype.');
+    this.context.explain?.('The command does not listen to this event type or msgtype.');
     return undefined;
   }
 
@@ -173,7 +174,7 @@ class Reader {
     bots: readonly Bot[],
     words: readonly string[],
     start?: number,
-  ): Reading | undefined {
+  ): CommandMatch | undefined {
     return some(bots) && this.type === 'm.room.message' && this.msgtype === 'm.text'
       ? { kind, bots, words, start }
       : undefined;
@@ -181,6 +182,6 @@ class Reader {
 }
 
 /** Undefined if the message is no command, and asks for nothing. */
-export function readCommand(scene: Scene): Reading | undefined {
-  return new Reader(scene, RoomIndex.of(scene.bots)).read();
+export function matchCommand(context: RoutingContext): CommandMatch | undefined {
+  return new CommandMatcher(context, RoomIndex.of(context.bots)).read();
 }

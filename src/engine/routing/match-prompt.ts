@@ -15,8 +15,8 @@ import { matchesAnyGlob } from '../../support/glob.ts';
 import { timeOf } from '../../support/ids.ts';
 import { asObject, type JsonObject } from '../../support/json.ts';
 import { withinRateLimit } from './rate-limit.ts';
-import { inputOf, type Claim, type Reading } from './match-command.ts';
-import { askerIn, sentAt, type Routed, type Scene } from './context.ts';
+import { inputOf, type BotMatch, type CommandMatch } from './match-command.ts';
+import { askerIn, sentAt, type Routed, type RoutingContext } from './context.ts';
 
 interface Candidate {
   readonly bot: Bot;
@@ -30,13 +30,13 @@ interface Found extends Candidate {
 }
 
 /** The open prompts that the sender may answer, the newest first. */
-function candidatesIn(scene: Scene, hasBlock: boolean): Candidate[] {
-  const { event, facts, bots, trigger } = scene;
+function candidatesIn(context: RoutingContext, hasBlock: boolean): Candidate[] {
+  const { event, state, bots, trigger } = context;
   const isPointing = hasBlock || (trigger.replyTo ?? trigger.threadId ?? trigger.anchor) !== undefined;
-  return facts.prompts({ roomId: event.room_id, sender: event.sender, isPointing }).flatMap((prompt) => {
+  return state.prompts({ roomId: event.room_id, sender: event.sender, isPointing }).flatMap((prompt) => {
     // An edit of a message from before the question is no answer to it.
     const isInTime =
-      sentAt(scene) <= prompt.expiresAt &&
+      sentAt(context) <= prompt.expiresAt &&
       (trigger.eventId === event.event_id || trigger.sentAt >= timeOf(prompt.id));
     const bot =
       isInTime && matchesAnyGlob(prompt.who, event.sender) && bots.find(({ id }) => id === prompt.botId);
@@ -45,13 +45,13 @@ function candidatesIn(scene: Scene, hasBlock: boolean): Candidate[] {
 }
 
 /** Whether an edit's sender has a prompt open that it might answer. */
-export function isAsked(scene: Scene): boolean {
-  return candidatesIn(scene, true).length > 0;
+export function isAsked(context: RoutingContext): boolean {
+  return candidatesIn(context, true).length > 0;
 }
 
 /** An answer can overtake the record of the prompt's own event. That event is then fetched, and must be the bot's. */
 function pointedAt(
-  { facts, event }: Scene,
+  { state, event }: RoutingContext,
   candidates: readonly Candidate[],
   target: string | null,
 ): Candidate | undefined {
@@ -59,7 +59,7 @@ function pointedAt(
   return (
     candidates.find(({ prompt }) => prompt.eventId === target) ??
     candidates.find(({ bot, prompt }) => {
-      const message = prompt.eventId === null ? facts.event(bot, event.room_id, target) : undefined;
+      const message = prompt.eventId === null ? state.event(bot, event.room_id, target) : undefined;
       return message?.sender === bot.userId && message.content[MARKER] === prompt.id;
     })
   );
@@ -67,11 +67,11 @@ function pointedAt(
 
 /** The prompt whose notice about a wrong answer is replied to, and what that notice guessed. */
 function hintedAt(
-  { facts, event, trigger }: Scene,
+  { state, event, trigger }: RoutingContext,
   candidates: readonly Candidate[],
 ): (Candidate & { guess?: unknown }) | undefined {
   for (const candidate of trigger.replyTo ? candidates : []) {
-    const message = facts.event(candidate.bot, event.room_id, trigger.replyTo ?? '');
+    const message = state.event(candidate.bot, event.room_id, trigger.replyTo ?? '');
     const { id, guess } = asObject(message?.content[HINT_MARKER]);
     if (message?.sender === candidate.bot.userId && id === candidate.prompt.id)
       return { ...candidate, guess };
@@ -79,21 +79,21 @@ function hintedAt(
   return undefined;
 }
 
-function byReaction(scene: Scene, candidates: readonly Candidate[]): Found | undefined {
-  const reaction = reactionIn(scene.event);
-  const candidate = reaction && pointedAt(scene, candidates, reaction.eventId);
+function byReaction(context: RoutingContext, candidates: readonly Candidate[]): Found | undefined {
+  const reaction = reactionIn(context.event);
+  const candidate = reaction && pointedAt(context, candidates, reaction.eventId);
   const answer = candidate && readReaction(candidate.prompt, reaction.key);
   return (
     answer && {
       ...candidate,
       answer,
-      trigger: { ...scene.trigger, threadId: candidate.prompt.trigger?.threadId ?? null },
+      trigger: { ...context.trigger, threadId: candidate.prompt.trigger?.threadId ?? null },
     }
   );
 }
 
 /** MSC4340 has no answer event: the answer is the same command, with the argument that was asked for. */
-function byBlock(candidates: readonly Candidate[], { bot, result }: Claim): Found | undefined {
+function byBlock(candidates: readonly Candidate[], { bot, result }: BotMatch): Found | undefined {
   if (result.kind !== 'invocation' && result.kind !== 'incomplete') return undefined;
   const { given } = result;
   for (const candidate of candidates) {
@@ -111,14 +111,14 @@ function byBlock(candidates: readonly Candidate[], { bot, result }: Claim): Foun
 }
 
 function byText(
-  scene: Scene,
+  context: RoutingContext,
   candidates: readonly Candidate[],
   start: number,
   isAddressed: boolean,
 ): Found | undefined {
-  const { trigger, facts, event } = scene;
+  const { trigger, state, event } = context;
   const pointed: ReturnType<typeof hintedAt> =
-    pointedAt(scene, candidates, trigger.replyTo ?? trigger.threadId) ?? hintedAt(scene, candidates);
+    pointedAt(context, candidates, trigger.replyTo ?? trigger.threadId) ?? hintedAt(context, candidates);
   if (trigger.replyTo && !pointed) return undefined;
   // Without a relation, only a prompt in the same thread that names the sender is near enough.
   const near = candidates.filter(
@@ -127,7 +127,7 @@ function byText(
   );
   const [first] = pointed ? [pointed] : near;
   if (!first) return undefined;
-  const input = inputOf(scene, first.bot);
+  const input = inputOf(context, first.bot);
   for (const candidate of pointed ? [pointed] : near) {
     const { bot, prompt } = candidate;
     const answer = Budget.forBot(bot.id, () =>
@@ -145,43 +145,43 @@ function byText(
   const looksLikeCommand = hasAt(input.text, skipSpace(input.text, start), bot.manifest.sigil);
   if (!answer || (looksLikeCommand && (answer.kind === 'wrong' || argument?.type === 'string')))
     return undefined;
-  return pointed || isAddressed || facts.isOneToOne(bot, event.room_id) ? { ...first, answer } : undefined;
+  return pointed || isAddressed || state.isOneToOne(bot, event.room_id) ? { ...first, answer } : undefined;
 }
 
-function find(scene: Scene, reading: Reading | undefined): Found | undefined {
-  const { event, content } = scene;
+function find(context: RoutingContext, match: CommandMatch | undefined): Found | undefined {
+  const { event, content } = context;
   const isText = event.type === 'm.room.message' && content.msgtype === 'm.text';
   const block =
-    reading?.kind === 'command' && reading.claims.length === 1 && reading.claims[0].block
-      ? reading.claims[0]
+    match?.kind === 'command' && match.claims.length === 1 && match.claims[0].block
+      ? match.claims[0]
       : undefined;
-  const isAddressed = reading?.kind === 'unknown' && reading.start !== undefined;
-  if (!block && !isAddressed && (reading || blockIn(content) || (!isText && event.type !== 'm.reaction')))
+  const isAddressed = match?.kind === 'unknown' && match.start !== undefined;
+  if (!block && !isAddressed && (match || blockIn(content) || (!isText && event.type !== 'm.reaction')))
     return undefined;
-  const candidates = candidatesIn(scene, block !== undefined).filter(
-    ({ bot }) => !isAddressed || reading.bots.includes(bot),
+  const candidates = candidatesIn(context, block !== undefined).filter(
+    ({ bot }) => !isAddressed || match.bots.includes(bot),
   );
   if (candidates.length === 0) return undefined;
   if (block) return byBlock(candidates, block);
   return isText
-    ? byText(scene, candidates, (isAddressed && reading.start) || 0, isAddressed)
-    : byReaction(scene, candidates);
+    ? byText(context, candidates, (isAddressed && match.start) || 0, isAddressed)
+    : byReaction(context, candidates);
 }
 
 /** Undefined if the event answers no prompt. */
-export function routeAnswer(scene: Scene, reading: Reading | undefined): Routed | undefined {
-  const found = find(scene, reading);
+export function routeAnswer(context: RoutingContext, match: CommandMatch | undefined): Routed | undefined {
+  const found = find(context, match);
   if (!found) return undefined;
-  const { bot, prompt, answer, more, trigger = scene.trigger } = found;
-  scene.explain?.(`The message is taken as an answer to a prompt of ${bot.id}.`);
-  const reply = { answer, more, trigger, asker: askerIn(scene, bot), sentAt: sentAt(scene) };
-  const settled = Budget.forBot(bot.id, () => settlePrompt(bot, scene.facts.withState(prompt), reply));
+  const { bot, prompt, answer, more, trigger = context.trigger } = found;
+  context.explain?.(`The message is taken as an answer to a prompt of ${bot.id}.`);
+  const reply = { answer, more, trigger, asker: askerIn(context, bot), sentAt: sentAt(context) };
+  const settled = Budget.forBot(bot.id, () => settlePrompt(bot, context.state.withState(prompt), reply));
   if (!('problem' in settled)) return { changes: settled, ran: true };
   const say = (text: string, extra?: JsonObject): Routed => ({
     changes: { jobs: planNotice({ ...originIn(bot, prompt.roomId), trigger }, text, extra) },
   });
   return withinRateLimit(
-    scene,
+    context,
     bot,
     () => say(settled.problem, { [HINT_MARKER]: { id: prompt.id, guess: settled.guess } }),
     say,

@@ -3,13 +3,13 @@ import { isAwaited, noticeCounterName, withFewNotices } from '../bots/invocation
 import { mergeChanges, type Changes } from '../../model/changes.ts';
 import { isJobOf, laneId, laneOf, type Job } from '../../model/jobs.ts';
 import { QUEUE_FULL } from '../../support/limits.ts';
-import type { Facts } from './routing-state.ts';
+import type { RoutingState } from './routing-state.ts';
 
 const BUSY_NOTICE = 'Sorry, I have too much waiting to take that on. Please try again later.';
 
 /** An event's changes, less the jobs for which their bot has no room. Their invocations fail, and can be replayed. */
-export function withinQueueLimit(changes: Changes, facts: Facts): Changes {
-  const { isFull } = facts;
+export function withinQueueLimit(changes: Changes, state: RoutingState): Changes {
+  const { isFull } = state;
   const { jobs = [], invocations = [] } = changes;
   const isMute = (job: Job): boolean => isFull(laneId('outbox', job.botId, job.roomId));
   // What opens or closes a prompt must go out, and the cap on prompts bounds it.
@@ -32,7 +32,7 @@ export function withinQueueLimit(changes: Changes, facts: Facts): Changes {
       ),
     },
     awaited
-      ? withFewNotices(awaited, facts.counter(noticeCounterName(awaited)), planNotice(awaited, BUSY_NOTICE))
+      ? withFewNotices(awaited, state.counter(noticeCounterName(awaited)), planNotice(awaited, BUSY_NOTICE))
       : {},
   ]);
 }

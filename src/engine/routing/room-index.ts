@@ -12,7 +12,7 @@ import {
 import { groupBy } from '../../support/collections.ts';
 
 /** The bots that a text may be for, and where their part of it begins. A sigil may still stand there. */
-export interface Audience {
+export interface Addressees {
   readonly bots: readonly Bot[];
   readonly start: number;
   readonly addressed: boolean;
@@ -39,7 +39,7 @@ export class RoomIndex {
   /** The bots that have commands. */
   readonly bots: readonly Bot[];
   /** The bots that have rules or listeners. */
-  readonly watchers: readonly Bot[];
+  readonly withRulesOrListeners: readonly Bot[];
   readonly eventTypes: ReadonlySet<string>;
   readonly byUserId: ReadonlyMap<string, Bot>;
   private readonly byWord: ReadonlyMap<string, readonly Bot[]>;
@@ -56,7 +56,9 @@ export class RoomIndex {
 
   private constructor(all: readonly Bot[]) {
     const bots = (this.bots = all.filter(({ commands }) => commands.all.length > 0));
-    this.watchers = all.filter(({ rules, listeners }) => rules !== undefined || listeners.length > 0);
+    this.withRulesOrListeners = all.filter(
+      ({ rules, listeners }) => rules !== undefined || listeners.length > 0,
+    );
     const sigilOf = (bot: Bot): string => bot.manifest.sigil.toLowerCase();
     const eventTypes = bots.flatMap(({ commands }) =>
       [...commands.byKey.values()].map(({ eventType }) => eventType),
@@ -70,9 +72,9 @@ export class RoomIndex {
   }
 
   /** The ways to read a text, the likeliest first. */
-  audiences(input: Input, mentions: readonly string[]): Audience[] {
+  audiences(input: Input, mentions: readonly string[]): Addressees[] {
     const first = tokenAt(input, 0);
-    const one = (userId: string, start: number): Audience[] => {
+    const one = (userId: string, start: number): Addressees[] => {
       const bot = this.byUserId.get(userId);
       return bot ? [{ bots: [bot], start, addressed: true }] : [];
     };
@@ -104,9 +106,9 @@ export class RoomIndex {
   }
 
   /** "Ops is down" is talk about a bot. A name addresses it only with some further sign. */
-  private byLeadingName(input: Input, first: Token, mentions: readonly string[]): Audience[] {
+  private byLeadingName(input: Input, first: Token, mentions: readonly string[]): Addressees[] {
     const { text } = input;
-    const found: Audience[] = [];
+    const found: Addressees[] = [];
     let token: Token | undefined = first;
     for (let count = 0; token && count < MOST_NAME_WORDS; count++, token = nextToken(input, token.end)) {
       const typed = text.slice(0, token.end);

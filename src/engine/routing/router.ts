@@ -1,16 +1,16 @@
 import type { Database } from '../../store/database.ts';
-import { readFacts } from '../../store/routing-state.ts';
+import { readRoutingState } from '../../store/routing-state.ts';
 import { Budget } from '../../support/budget.ts';
 import type { Logger } from '../../support/log.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
 import type { Lookups } from './lookups.ts';
-import { Facts, Knowledge } from './routing-state.ts';
+import { RoutingState, LoadedState } from './routing-state.ts';
 
 /** Routing itself: it does no I/O, and may be run several times. */
-type Route<T> = (facts: Facts) => T;
+type Route<T> = (state: RoutingState) => T;
 
 interface Attempt<T> {
-  readonly facts: Facts;
+  readonly state: RoutingState;
   readonly result: T;
 }
 
@@ -26,43 +26,43 @@ export class Router {
 
   /** With the database alone. A question for the homeserver throws `Postponed` inside `route`. */
   async withoutLookups<T>(route: Route<T>): Promise<T> {
-    const known = new Knowledge();
-    return (await this.confirm(() => this.attempt(route, known, false))).result;
+    const loaded = new LoadedState();
+    return (await this.confirm(() => this.attempt(route, loaded, false))).result;
   }
 
   /** For one event, with all the lookups and time that it may have. Nothing but its own room may be waiting for this. */
   async withLookups<T>(sender: string, arrivedAt: number, route: Route<T>): Promise<T> {
-    const [known, budget] = [new Knowledge(), new Budget(sender)];
+    const [loaded, budget] = [new LoadedState(), new Budget(sender)];
     for (;;) {
-      const { facts, result } = await this.confirm(() =>
-        budget.finish(() => this.attempt(route, known, true)),
+      const { state, result } = await this.confirm(() =>
+        budget.finish(() => this.attempt(route, loaded, true)),
       );
-      if (facts.questions.size === 0) return result;
+      if (state.lookupRequests.size === 0) return result;
       await Promise.all(
-        [...facts.questions].map(async ([key, question]) =>
-          known.answers.set(key, await this.lookups.ask(question, arrivedAt)),
+        [...state.lookupRequests].map(async ([key, question]) =>
+          loaded.answers.set(key, await this.lookups.ask(question, arrivedAt)),
         ),
       );
     }
   }
 
-  private attempt<T>(route: Route<T>, known: Knowledge, mayAsk: boolean): Attempt<T> {
-    const facts = new Facts(this.catalogue, this.isFull, known, mayAsk);
-    return { facts, result: route(facts) };
+  private attempt<T>(route: Route<T>, loaded: LoadedState, mayAsk: boolean): Attempt<T> {
+    const state = new RoutingState(this.catalogue, this.isFull, loaded, mayAsk);
+    return { state, result: route(state) };
   }
 
   /** Makes attempts until nothing that one assumed turns out false. For chatter that is the first. */
   private async confirm<T>(next: () => Attempt<T> | Promise<Attempt<T>>): Promise<Attempt<T>> {
     for (let isFirst = true; ; isFirst = false) {
       const attempt = await next();
-      const { assumed, known, generation, questions, faults } = attempt.facts;
+      const { assumed, loaded, generation, lookupRequests, faults } = attempt.state;
       if (isFirst || Object.values(assumed).some((keys) => keys.length > 0)) {
-        const stored = await readFacts(this.db, assumed);
+        const stored = await readRoutingState(this.db, assumed);
         await this.catalogue.catchUp(stored.generation);
         // One catch-up is enough: what changes after the events have arrived need not apply to them.
-        if (known.learn(assumed, stored) || (isFirst && stored.generation > generation)) continue;
+        if (loaded.learn(assumed, stored) || (isFirst && stored.generation > generation)) continue;
       }
-      if (questions.size === 0) for (const { fields, message } of faults) this.log.warn(fields, message);
+      if (lookupRequests.size === 0) for (const { fields, message } of faults) this.log.warn(fields, message);
       return attempt;
     }
   }

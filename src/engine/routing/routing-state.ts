@@ -8,7 +8,7 @@ import { relationsOf, type RoomEvent } from '../../model/event.ts';
 import { laneId, laneOf } from '../../model/jobs.ts';
 import { powerOf, type Authority } from '../../model/power.ts';
 import type { OpenPrompt } from '../../model/prompt.ts';
-import type { FactQuery, StoredFacts } from '../../store/routing-state.ts';
+import type { StateQuery, StoredState } from '../../store/routing-state.ts';
 import type { PromptQuery } from '../../store/prompts.ts';
 import { Postponed } from '../../support/budget.ts';
 import { groupBy } from '../../support/collections.ts';
@@ -17,7 +17,7 @@ import { asString, type JsonObject } from '../../support/json.ts';
 const keyOf = ({ roomId, sender, isPointing }: PromptQuery): string => `${roomId} ${sender} ${isPointing}`;
 
 /** What has been learnt so far. A key with the value undefined is known to have nothing. */
-export class Knowledge {
+export class LoadedState {
   readonly taken = new Map<string, boolean>();
   readonly counters = new Map<string, Counter | undefined>();
   readonly lanes = new Map<string, boolean>();
@@ -27,10 +27,10 @@ export class Knowledge {
 
   /** Returns whether anything was found, and so is not as it was assumed. */
   learn(
-    { once = [], counters = [], lanes = [], prompts = [], states = [] }: FactQuery,
-    stored: StoredFacts,
+    { dedupeKeys = [], counters = [], lanes = [], prompts = [], states = [] }: StateQuery,
+    stored: StoredState,
   ): boolean {
-    for (const name of once) this.taken.set(name, false);
+    for (const name of dedupeKeys) this.taken.set(name, false);
     for (const name of counters) this.counters.set(name, undefined);
     for (const id of lanes) this.lanes.set(id, false);
     for (const name of stored.taken) this.taken.set(name, true);
@@ -44,7 +44,7 @@ export class Knowledge {
   }
 }
 
-export interface Question {
+export interface LookupRequest {
   /** The bot user that asks the homeserver. */
   readonly userId: string;
   /** Questions of one topic hang or fail together. */
@@ -56,18 +56,18 @@ export interface Question {
  * The shared state, as one attempt at routing sees it. Whatever is not known yet is taken to be absent and is
  * noted, so routing never waits, and one query can then check everything that it assumed.
  */
-export class Facts {
+export class RoutingState {
   readonly assumed = {
-    once: [] as DedupeKey[],
+    dedupeKeys: [] as DedupeKey[],
     counters: [] as CounterKey[],
     lanes: [] as string[],
     prompts: [] as PromptQuery[],
     states: [] as string[],
   };
-  readonly questions = new Map<string, Question>();
+  readonly lookupRequests = new Map<string, LookupRequest>();
   /** To be logged if this attempt is the one that counts. */
   readonly faults: { readonly fields: JsonObject; readonly message: string }[] = [];
-  private readonly written = new Knowledge();
+  private readonly written = new LoadedState();
 
   readonly generation: number;
 
@@ -75,16 +75,16 @@ export class Facts {
   constructor(
     readonly catalogue: Catalogue,
     readonly isFull: (lane: string) => boolean,
-    readonly known: Knowledge,
+    readonly loaded: LoadedState,
     private readonly mayAsk: boolean,
   ) {
     this.generation = catalogue.generation;
   }
 
   /** Lets later events see an earlier one's effects. */
-  apply({ once = [], counters = [], jobs = [] }: Changes): void {
+  apply({ dedupeKeys = [], counters = [], jobs = [] }: Changes): void {
     for (const job of jobs) if (job.botId === '') this.written.lanes.set(laneOf(job), true);
-    for (const name of once) this.written.taken.set(name, true);
+    for (const name of dedupeKeys) this.written.taken.set(name, true);
     for (const counter of counters) this.written.counters.set(counter.name, counter);
   }
 
@@ -93,23 +93,23 @@ export class Facts {
   }
 
   isTaken(name: DedupeKey): boolean {
-    if (!this.known.taken.has(name)) this.assumed.once.push(name);
-    return this.written.taken.get(name) ?? this.known.taken.get(name) ?? false;
+    if (!this.loaded.taken.has(name)) this.assumed.dedupeKeys.push(name);
+    return this.written.taken.get(name) ?? this.loaded.taken.get(name) ?? false;
   }
 
   counter(name: CounterKey): Counter | undefined {
-    if (!this.known.counters.has(name)) this.assumed.counters.push(name);
-    return this.written.counters.get(name) ?? this.known.counters.get(name);
+    if (!this.loaded.counters.has(name)) this.assumed.counters.push(name);
+    return this.written.counters.get(name) ?? this.loaded.counters.get(name);
   }
 
   /** Whether earlier events of a room are waiting in its inbox. */
   hasInbox(roomId: string): boolean {
     const id = laneId('inbox', '', roomId);
-    if (!this.known.lanes.has(id) && !this.written.lanes.has(id)) {
+    if (!this.loaded.lanes.has(id) && !this.written.lanes.has(id)) {
       this.assumed.lanes.push(id);
       this.written.lanes.set(id, false);
     }
-    return this.written.lanes.get(id) ?? this.known.lanes.get(id) ?? false;
+    return this.written.lanes.get(id) ?? this.loaded.lanes.get(id) ?? false;
   }
 
   /**
@@ -117,7 +117,7 @@ export class Facts {
    * the first event that opens or closes one.
    */
   prompts(query: PromptQuery): readonly OpenPrompt[] {
-    const found = this.known.prompts.get(keyOf(query));
+    const found = this.loaded.prompts.get(keyOf(query));
     if (!found) this.assumed.prompts.push(query);
     return found ?? [];
   }
@@ -125,8 +125,8 @@ export class Facts {
   withState(prompt: OpenPrompt): OpenPrompt {
     const { id, subject } = prompt;
     if (subject.kind !== 'question') return prompt;
-    if (!this.known.states.has(id)) this.assumed.states.push(id);
-    return { ...prompt, subject: { ...subject, state: this.known.states.get(id) } };
+    if (!this.loaded.states.has(id)) this.assumed.states.push(id);
+    return { ...prompt, subject: { ...subject, state: this.loaded.states.get(id) } };
   }
 
   isOneToOne(bot: Bot, roomId: string): boolean {
@@ -141,7 +141,7 @@ export class Facts {
 
   /** For a dry run, in place of what the homeserver would say. */
   suppose(roomId: string, authority: Authority): void {
-    this.known.answers.set(`authority ${roomId} `, authority);
+    this.loaded.answers.set(`authority ${roomId} `, authority);
   }
 
   displayName(bot: Bot, roomId: string, userId: string): string | undefined {
@@ -180,10 +180,10 @@ export class Facts {
     ask: (client: BotClient, devices: Devices) => Promise<T>,
   ): T | undefined {
     const key = `${topic} ${subject}`;
-    if (!this.known.answers.has(key)) {
+    if (!this.loaded.answers.has(key)) {
       if (!this.mayAsk) throw new Postponed();
-      this.questions.set(key, { userId, topic, ask });
+      this.lookupRequests.set(key, { userId, topic, ask });
     }
-    return this.known.answers.get(key) as T | undefined;
+    return this.loaded.answers.get(key) as T | undefined;
   }
 }

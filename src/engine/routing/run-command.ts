@@ -13,11 +13,11 @@ import type { JsonObject } from '../../support/json.ts';
 import { LIMITS } from '../../support/limits.ts';
 import { abbreviate, listChoices } from '../../support/text.ts';
 import { withinRateLimit } from './rate-limit.ts';
-import { commandsIn, type Claim, type Reading } from './match-command.ts';
-import { askerIn, sentAt, type Routed, type Scene } from './context.ts';
+import { commandsIn, type BotMatch, type CommandMatch } from './match-command.ts';
+import { askerIn, sentAt, type Routed, type RoutingContext } from './context.ts';
 
-function sectionOf(scene: Scene, bot: Bot): Section {
-  const asker = askerIn(scene, bot);
+function sectionOf(context: RoutingContext, bot: Bot): Section {
+  const asker = askerIn(context, bot);
   return {
     title: bot.manifest.display_name ?? bot.id,
     sigil: bot.manifest.sigil,
@@ -26,33 +26,32 @@ function sectionOf(scene: Scene, bot: Bot): Section {
   };
 }
 
-function typedWords({ result }: Claim): string {
+function typedWords({ result }: BotMatch): string {
   if (result.kind !== 'unfinished') return wordsOf(result.command).join(' ');
   return result.choices.flatMap(wordsOf).slice(0, result.depth).join(' ');
 }
 
-function nameOf(reading: Reading): string {
-  if (reading.kind !== 'command')
-    return reading.kind === 'help' ? 'help' : abbreviate(reading.words[0] ?? '', 100);
-  const [claim] = reading.claims;
+function nameOf(match: CommandMatch): string {
+  if (match.kind !== 'command') return match.kind === 'help' ? 'help' : abbreviate(match.words[0] ?? '', 100);
+  const [claim] = match.claims;
   return claim.result.kind === 'unfinished' ? typedWords(claim) : claim.result.command.key;
 }
 
 /** Carries out a reading, as the bot that speaks for it. */
-class Response {
+class CommandResponse {
   private readonly bot: Bot;
 
   constructor(
-    private readonly scene: Scene,
-    private readonly reading: Reading,
+    private readonly context: RoutingContext,
+    private readonly match: CommandMatch,
   ) {
-    this.bot = reading.kind === 'command' ? reading.claims[0].bot : reading.bots[0];
+    this.bot = match.kind === 'command' ? match.claims[0].bot : match.bots[0];
   }
 
   /** Everything that makes a bot speak counts against its limit, mistakes and help included. */
   route(): Routed {
     return withinRateLimit(
-      this.scene,
+      this.context,
       this.bot,
       () => this.respond(),
       (message) => this.refuse(message),
@@ -60,21 +59,21 @@ class Response {
   }
 
   private respond(): Routed {
-    const { scene, reading } = this;
-    if (reading.kind === 'command') {
-      return reading.claims.length > 1 ? this.askToChoose(reading.claims) : this.run(reading.claims[0]);
+    const { context, match } = this;
+    if (match.kind === 'command') {
+      return match.claims.length > 1 ? this.askToChoose(match.claims) : this.run(match.claims[0]);
     }
-    const sections = reading.bots.map((bot) => sectionOf(scene, bot));
-    if (reading.kind === 'unknown') return this.refuse(unknownCommand(sections, reading.words));
+    const sections = match.bots.map((bot) => sectionOf(context, bot));
+    if (match.kind === 'unknown') return this.refuse(unknownCommand(sections, match.words));
     return {
-      changes: this.help(reading.words.length > 0 ? detail(sections, reading.words) : overview(sections)),
+      changes: this.help(match.words.length > 0 ? detail(sections, match.words) : overview(sections)),
     };
   }
 
-  private run(claim: Claim): Routed {
-    const { scene } = this;
+  private run(claim: BotMatch): Routed {
+    const { context } = this;
     const { bot, result } = claim;
-    const asker = askerIn(scene, bot);
+    const asker = askerIn(context, bot);
     // Access comes first, so that usage tells nothing to someone who may not run the command.
     const commands = commandsIn(claim);
     const isOpen = commands.some((command) => isOpenTo(command, asker));
@@ -88,44 +87,44 @@ class Response {
       result.kind !== 'invocation' &&
       (result.kind !== 'incomplete' || !this.mayAskFor(result.missing, claim))
     ) {
-      return this.refuse(describeFailure(sectionOf(scene, bot), result));
+      return this.refuse(describeFailure(sectionOf(context, bot), result));
     }
-    const { event, trigger } = scene;
+    const { event, trigger } = context;
     const asking = { roomId: event.room_id, who: [event.sender], trigger, lifetimeMs: LIMITS.promptMs };
-    const changes = isExpired(sentAt(scene))
-      ? invoke(bot, this.invocation(result.arguments), sentAt(scene))
-      : proceed(bot, asking, result, sentAt(scene));
+    const changes = isExpired(sentAt(context))
+      ? invoke(bot, this.invocation(result.arguments), sentAt(context))
+      : proceed(bot, asking, result, sentAt(context));
     return { changes, ran: true };
   }
 
   /** A client that sends blocks can add the other arguments to its answer. A person would answer in vain. */
-  private mayAskFor(missing: Some<Argument>, { block }: Claim): boolean {
+  private mayAskFor(missing: Some<Argument>, { block }: BotMatch): boolean {
     return block ? missing[0].promptable : missing.every(({ promptable }) => promptable);
   }
 
-  private askToChoose(claims: readonly Claim[]): Routed {
+  private askToChoose(claims: readonly BotMatch[]): Routed {
     const forms = claims.map((claim) => `${claim.bot.manifest.sigil}${typedWords(claim)}${claim.bot.userId}`);
     return this.refuse(`Several bots here have this command. Choose one: ${listChoices(forms)}`);
   }
 
   private help(html: string): Changes {
-    const { event, trigger } = this.scene;
+    const { event, trigger } = this.context;
     const origin = { ...originIn(this.bot, event.room_id), trigger };
     const action = { type: 'reply', html, msgtype: 'm.notice', mentions: {} } as const;
-    return isExpired(sentAt(this.scene)) ? {} : { jobs: planAction(origin, action) };
+    return isExpired(sentAt(this.context)) ? {} : { jobs: planAction(origin, action) };
   }
 
   private refuse(message: string): Routed {
-    return { changes: reject(this.bot, this.invocation({}), sentAt(this.scene), message) };
+    return { changes: reject(this.bot, this.invocation({}), sentAt(this.context), message) };
   }
 
   private invocation(values: JsonObject): Invocation {
-    const { event, trigger } = this.scene;
-    const data = { command: nameOf(this.reading), arguments: values };
+    const { event, trigger } = this.context;
+    const data = { command: nameOf(this.match), arguments: values };
     return newInvocation(this.bot, event.room_id, trigger, 'command.invoked', data);
   }
 }
 
-export function routeCommand(scene: Scene, reading: Reading): Routed {
-  return new Response(scene, reading).route();
+export function routeCommand(context: RoutingContext, match: CommandMatch): Routed {
+  return new CommandResponse(context, match).route();
 }

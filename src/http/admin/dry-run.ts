@@ -13,9 +13,9 @@ import { newId } from '../../support/ids.ts';
 import { Refusal } from '../../support/refusal.ts';
 import { operation, type Operation } from '../operation.ts';
 import { options } from '../requests.ts';
-import { trialView, type TrialView } from '../responses.ts';
+import { dryRunView, type DryRunView } from '../responses.ts';
 
-const trialSchema = z.strictObject({
+const dryRunSchema = z.strictObject({
   body: z.string().max(65_536),
   sender: z.string().refine(isUserId, 'must be a user ID').optional(),
   room_id: z
@@ -27,21 +27,21 @@ const trialSchema = z.strictObject({
   content: z.record(z.string(), z.unknown()).optional(),
 });
 
-type Trial = z.output<typeof trialSchema>;
+type DryRun = z.output<typeof dryRunSchema>;
 
-function eventOf(bot: Bot, trial: Trial): RoomEvent {
+function eventOf(bot: Bot, dryRun: DryRun): RoomEvent {
   const server = serverOf(bot.userId);
   return {
     event_id: `$${newId('try')}`,
-    room_id: trial.room_id ?? `!try:${server}`,
-    sender: trial.sender ?? `@someone:${server}`,
-    type: trial.event_type,
+    room_id: dryRun.room_id ?? `!try:${server}`,
+    sender: dryRun.sender ?? `@someone:${server}`,
+    type: dryRun.event_type,
     origin_server_ts: Date.now(),
-    content: { msgtype: 'm.text', body: trial.body, ...trial.content },
+    content: { msgtype: 'm.text', body: dryRun.body, ...dryRun.content },
   };
 }
 
-function messagesIn({ jobs = [] }: Changes): TrialView['messages'] {
+function messagesIn({ jobs = [] }: Changes): DryRunView['messages'] {
   return jobs.flatMap(({ botId, task }) =>
     task.kind === 'event' ? { bot_id: botId, type: task.type, content: task.content } : [],
   );
@@ -51,7 +51,7 @@ async function showInvocations(
   homeserver: Homeserver,
   bot: Bot,
   { invocations = [] }: Changes,
-): Promise<TrialView['invocations']> {
+): Promise<DryRunView['invocations']> {
   const calls = invocations.filter(({ type }) => type !== 'rule.matched');
   const shown = calls.map(async ({ botId, type, data, status, error = null }) => {
     const entry = { bot_id: botId, type, ...data, status, error };
@@ -72,26 +72,26 @@ export function dryRunOperations(catalogue: Catalogue, router: Router, homeserve
       id: 'tryMessage',
       route: 'POST /bots/{id}/try',
       summary: 'Show what a message would do and why, and send nothing',
-      body: options(trialSchema),
-      result: trialView,
-      async handle({ params, body: trial }) {
-        const bot = catalogue.get(params.id, trial.room_id);
-        const event = eventOf(bot, trial);
+      body: options(dryRunSchema),
+      result: dryRunView,
+      async handle({ params, body: dryRun }) {
+        const bot = catalogue.get(params.id, dryRun.room_id);
+        const event = eventOf(bot, dryRun);
         const isInRoom = catalogue.membership(bot.id, event.room_id)?.status === 'joined';
-        if (trial.room_id && !isInRoom) throw Refusal.conflict(`The bot ${bot.id} is not in that room.`);
+        if (dryRun.room_id && !isInRoom) throw Refusal.conflict(`The bot ${bot.id} is not in that room.`);
 
-        const { changes, reasons } = await router.withLookups(event.sender, Date.now(), (facts) => {
+        const { changes, reasons } = await router.withLookups(event.sender, Date.now(), (state) => {
           const reasons = [
             ...(bot.active ? [] : ['The bot is disabled.']),
             ...(ignores(bot, event.sender) ? ['The bot ignores this sender.'] : []),
             ...(catalogue.findByUserId(event.sender) ? ['Bots do not trigger each other.'] : []),
           ];
-          const { power_level: level = isInRoom ? undefined : 0 } = trial;
+          const { power_level: level = isInRoom ? undefined : 0 } = dryRun;
           if (level !== undefined)
-            facts.suppose(event.room_id, { levels: { users_default: level }, create: {} });
+            state.suppose(event.room_id, { levels: { users_default: level }, create: {} });
           const bots = isInRoom ? undefined : [bot].filter(({ active }) => active);
           const explain = (reason: string): void => void reasons.push(reason);
-          return { changes: routeEvent(event, facts, { bots, explain }), reasons };
+          return { changes: routeEvent(event, state, { bots, explain }), reasons };
         });
         return {
           invocations: await showInvocations(homeserver, bot, changes),

@@ -109,7 +109,7 @@ export function invocationOperations(
           const obstacle = replayObstacle(stored);
           if (obstacle) throw Refusal.conflict(obstacle);
           await commit({
-            once: [dedupeKey({ kind: 'replayed', invocationId: id, failedAt: updatedAt })],
+            dedupeKeys: [dedupeKey({ kind: 'replayed', invocationId: id, failedAt: updatedAt })],
             outcomes: [{ id, status: 'pending' }],
             undelivered: [{ id, error: null }],
             jobs: [callJob(botOf(catalogue, stored), invocation, Date.now())],

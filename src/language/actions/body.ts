@@ -1,6 +1,6 @@
 import type { Trigger } from '../../model/invocation.ts';
 import type { SendTask } from '../../model/jobs.ts';
-import { parseJsonBody } from '../../support/http.ts';
+import { parseJsonBody } from '../../support/json-body.ts';
 import { asObject, jsonBytes } from '../../support/json.ts';
 import { describeBytes, LIMITS } from '../../support/limits.ts';
 import { Refusal } from '../../support/refusal.ts';

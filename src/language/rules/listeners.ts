@@ -60,7 +60,7 @@ export function compileListeners(declared: readonly ListenerDeclaration[], repor
 }
 
 /** The listener's matches in an event, which are none if it has no pattern. Undefined if it does not fire. Throws PatternFailed. */
-export function hear(listener: Listener, event: RoomEvent): Match[] | undefined {
+export function matchListener(listener: Listener, event: RoomEvent): Match[] | undefined {
   const { event_type: type, msgtypes, pattern } = listener;
   if (type !== event.type && type !== '*') return undefined;
   const isOtherMessage =

@@ -6,7 +6,7 @@ import type { Rule, Rules } from './compile.ts';
 import { TemplateFailed } from './template.ts';
 
 /** What came of one rule. */
-export type Trial = { readonly rule: string } & (
+export type RuleResult = { readonly rule: string } & (
   | { readonly kind: 'response'; readonly type: string; readonly content: JsonObject }
   | { readonly kind: 'held-back' }
   | { readonly kind: 'missed' | 'failed'; readonly reason: string }
@@ -40,11 +40,11 @@ function capturesFor(
   return undefined;
 }
 
-function attempt(rule: Rule, message: Message, spellings: readonly string[]): Trial {
+function attempt(rule: Rule, message: Message, spellings: readonly string[]): RuleResult {
   const { name, rooms, notRooms, template } = rule;
   const { event, formerRoomIds = [] } = message;
   const isHere = (id: string): boolean => id === event.room_id || formerRoomIds.includes(id);
-  const missed = (reason: string): Trial => ({ rule: name, kind: 'missed', reason });
+  const missed = (reason: string): RuleResult => ({ rule: name, kind: 'missed', reason });
   if (notRooms.some(isHere) || (rooms.length > 0 && !rooms.some(isHere)))
     return missed('it is not for this room');
   try {
@@ -65,8 +65,8 @@ function attempt(rule: Rule, message: Message, spellings: readonly string[]): Tr
 }
 
 /** Tries the rules in order, up to the first match that does not continue. `thorough` also tries those that cannot match. */
-export function tryRules(rules: Rules, message: Message, thorough: boolean): Trial[] {
-  const trials: Trial[] = [];
+export function tryRules(rules: Rules, message: Message, thorough: boolean): RuleResult[] {
+  const trials: RuleResult[] = [];
   const spellings = emojiSpellings(message.body);
   for (const rule of thorough ? rules.all : rules.prefilter.candidates(spellings.join('\n'))) {
     const trial = attempt(rule, message, spellings);

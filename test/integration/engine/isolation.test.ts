@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { Database } from '../../../src/store/database.ts';
-import { readFacts } from '../../../src/store/routing-state.ts';
+import { readRoutingState } from '../../../src/store/routing-state.ts';
 import { createLogger } from '../../../src/support/log.ts';
 import { status } from '../../support/backend.ts';
 import { ANA, BO, useWorld } from '../../support/world.ts';
@@ -39,7 +39,8 @@ test('routing reads neither the state of open prompts nor those of other people,
   await world.api('POST', `/bots/${bot.id}/actions`, { room_id: room.id, actions });
   await world.settle();
   const db = new Database(world.env.BOTGATE_DATABASE_URL, createLogger('silent'));
-  const prompts = (sender) => readFacts(db, { prompts: [{ roomId: room.id, sender, isPointing: true }] });
+  const prompts = (sender) =>
+    readRoutingState(db, { prompts: [{ roomId: room.id, sender, isPointing: true }] });
   const [forAna, forBo] = [await prompts(ANA), await prompts(BO)];
   await db.close();
   expect([forAna.prompts.length, forBo.prompts.length]).toEqual([0, 1]);

@@ -1,14 +1,14 @@
 import { expect, test, vi } from 'vitest';
-import { audienceOf } from '../../../../src/engine/encryption/recipients.ts';
+import { recipientsOf } from '../../../../src/engine/encryption/recipients.ts';
 import { Machine } from '../../../../src/engine/encryption/machine.ts';
-import { MachineLost, Thread } from '../../../../src/engine/encryption/crypto-thread.ts';
+import { MachineLost, CryptoThread } from '../../../../src/engine/encryption/crypto-thread.ts';
 
 const BOT = '@bot_x:a.example';
 const ROOM = '!r:a.example';
 const state = (type, content, state_key = '') => ({ type, content, state_key, event_id: `$${state_key}` });
 
 function useThread({ onTestFinished }) {
-  const thread = new Thread();
+  const thread = new CryptoThread();
   onTestFinished(() => thread.end('done'));
   return thread;
 }
@@ -26,7 +26,7 @@ test('a panic of the wasm ends only its thread, and a machine comes back whole f
     return written.length;
   };
   await save();
-  await machine('share', ROOM, audienceOf([state('m.room.encryption', { rotation_period_msgs: 0 })]));
+  await machine('share', ROOM, recipientsOf([state('m.room.encryption', { rotation_period_msgs: 0 })]));
   const content = await machine('encrypt', ROOM, 'm.room.message', '{"body":"kept"}');
   expect(await save()).toBeLessThan(records.size);
   expect(await save()).toBe(0);
@@ -57,7 +57,7 @@ test('saving one more session reads and writes no more records than the first di
   const reads = [vi.spyOn(IDBObjectStore.prototype, 'get'), vi.spyOn(IDBObjectStore.prototype, 'getAll')];
   const costs = [];
   for (let i = 0; i < 30; i++) {
-    await machine.share(`!r${i}:a.example`, audienceOf([]));
+    await machine.share(`!r${i}:a.example`, recipientsOf([]));
     for (const spy of reads) spy.mockClear();
     const { written } = await machine.takeChanges();
     costs.push([written.length, ...reads.map(({ mock }) => mock.calls.length)]);
@@ -74,6 +74,6 @@ test.for([
     ([name, membership]) => state('m.room.member', { membership }, `@${name}:a`),
   );
   expect(
-    audienceOf([...members, state('m.room.history_visibility', { history_visibility })]).userIds,
+    recipientsOf([...members, state('m.room.history_visibility', { history_visibility })]).userIds,
   ).toEqual(userIds);
 });
