@@ -80,7 +80,7 @@ test.for(Object.entries(RELEASES))(
       { token: 'kept' },
       { token: '********' },
     ]);
-    expect([(await act([])).status, await deviceOf()]).toEqual([202, device]);
+    expect([(await act([])).status, await deviceOf()]).toEqual([202, { ...device, usable: true }]);
     expect((await bot.invocations()).map((item) => item.status)).toEqual(Array(6).fill('succeeded'));
   },
 );
