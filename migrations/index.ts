@@ -3,6 +3,7 @@ import * as initial from './0001-initial.ts';
 import * as failures from './0002-failures.ts';
 import * as rooms from './0003-rooms.ts';
 import * as laneColumns from './0004-lane-columns.ts';
+import * as backends from './0005-backends.ts';
 
 /** Append only: a released migration is never edited. */
 export const migrations: Record<string, Migration> = {
@@ -10,4 +11,5 @@ export const migrations: Record<string, Migration> = {
   '0002-failures': failures,
   '0003-rooms': rooms,
   '0004-lane-columns': laneColumns,
+  '0005-backends': backends,
 };

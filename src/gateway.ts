@@ -1,48 +1,59 @@
 import { createServer, type RequestListener } from 'node:http';
-import { apiApp, apiRoutes } from './http/api.ts';
+import type { DestinationStream } from 'pino';
+import { applyFolder } from './engine/bots/apply-folder.ts';
+import { Catalogue } from './engine/bots/catalogue.ts';
+import { claimUser } from './engine/bots/claim-user.ts';
+import { Configs } from './engine/bots/configs.ts';
+import { Registry } from './engine/bots/registry.ts';
+import { AwaitedJobs } from './engine/delivery/awaited-jobs.ts';
+import { BackendAnswers } from './engine/delivery/backend-answers.ts';
+import { BodyPlanner } from './engine/delivery/body-planner.ts';
+import { Calls } from './engine/delivery/calls.ts';
+import { EventReader } from './engine/delivery/event-reader.ts';
+import { EventSender } from './engine/delivery/event-sender.ts';
+import { JobRunner } from './engine/delivery/job-runner.ts';
+import { Lanes } from './engine/delivery/lanes.ts';
+import { Outbox } from './engine/delivery/outbox.ts';
+import { Places } from './engine/delivery/places.ts';
+import { PostedActions } from './engine/delivery/posted-actions.ts';
+import { QueueLimit } from './engine/delivery/queue-limit.ts';
+import { Recovery } from './engine/delivery/recovery.ts';
+import { Replays } from './engine/delivery/replays.ts';
+import { RoomEncryption } from './engine/delivery/room-encryption.ts';
+import { updateHookOf } from './engine/delivery/update-hook.ts';
+import { WaitingActions } from './engine/delivery/waiting-actions.ts';
+import { WebhookClient } from './engine/delivery/webhook-client.ts';
+import { Devices } from './engine/encryption/devices.ts';
+import { promptSweeper } from './engine/prompts/expiry.ts';
+import { Arrivals } from './engine/routing/arrivals.ts';
+import { Decrypter } from './engine/routing/decrypt.ts';
+import { Inbox } from './engine/routing/inbox.ts';
+import { Ingest } from './engine/routing/ingest.ts';
+import { Lookups } from './engine/routing/lookups.ts';
+import { Router } from './engine/routing/router.ts';
 import { botOperations } from './http/admin/bots.ts';
-import { pingOperations } from './http/admin/ping.ts';
-import { roomOperations } from './http/admin/rooms.ts';
 import { configOperations } from './http/admin/configs.ts';
 import { credentialOperations } from './http/admin/credentials.ts';
 import { deviceOperations } from './http/admin/devices.ts';
 import { dryRunOperations } from './http/admin/dry-run.ts';
 import { invocationOperations } from './http/admin/invocations.ts';
 import { jobOperations } from './http/admin/jobs.ts';
-import { actionOperations } from './http/backend/actions.ts';
-import { backendTokens } from './http/backend/tokens.ts';
-import { healthRoutes } from './http/health.ts';
-import { claimUser } from './engine/bots/claim-user.ts';
-import { Router } from './engine/routing/router.ts';
-import { Decrypter } from './engine/routing/decrypt.ts';
-import { Arrivals } from './engine/routing/arrivals.ts';
-import { BackendAnswers } from './engine/delivery/backend-answers.ts';
-import { Calls } from './engine/delivery/calls.ts';
-import { RoomEncryption } from './engine/delivery/room-encryption.ts';
-import { EventSender } from './engine/delivery/event-sender.ts';
-import { Outbox } from './engine/delivery/outbox.ts';
-import { Replays } from './engine/delivery/replays.ts';
-import { PostedActions } from './engine/delivery/posted-actions.ts';
-import { Catalogue } from './engine/bots/catalogue.ts';
-import { Configs } from './engine/bots/configs.ts';
-import { applyFolder } from './engine/bots/apply-folder.ts';
-import { Registry } from './engine/bots/registry.ts';
-import { BodyPlanner } from './engine/delivery/body-planner.ts';
-import { Lanes } from './engine/delivery/lanes.ts';
-import { QueueLimit } from './engine/delivery/queue-limit.ts';
-import { Recovery } from './engine/delivery/recovery.ts';
-import { JobRunner } from './engine/delivery/job-runner.ts';
-import { updateHookOf } from './engine/delivery/update-hook.ts';
-import { WebhookClient } from './engine/delivery/webhook-client.ts';
-import { Devices } from './engine/encryption/devices.ts';
+import { pingOperations } from './http/admin/ping.ts';
+import { roomOperations } from './http/admin/rooms.ts';
+import { apiApp, apiRoutes } from './http/api.ts';
 import { appserviceListener } from './http/appservice/routes.ts';
+import { actionOperations } from './http/backend/actions.ts';
+import { commandOperations } from './http/backend/commands.ts';
+import { fileOperations } from './http/backend/files.ts';
+import { MatrixHandlers } from './http/backend/matrix/handlers.ts';
+import { matrixRoutes } from './http/backend/matrix/router.ts';
+import { Media } from './http/backend/media.ts';
+import { RequestLimit } from './http/backend/request-limit.ts';
+import { BackendTokens } from './http/backend/tokens.ts';
+import { healthRoutes } from './http/health.ts';
 import { Homeserver } from './matrix/homeserver.ts';
 import { PushClock } from './matrix/push-clock.ts';
 import { loadRegistration } from './matrix/registration.ts';
-import { promptSweeper } from './engine/prompts/expiry.ts';
-import { Inbox } from './engine/routing/inbox.ts';
-import { Ingest } from './engine/routing/ingest.ts';
-import { Lookups } from './engine/routing/lookups.ts';
 import { localUrl, readSettings, type Settings } from './settings.ts';
 import { Database } from './store/database.ts';
 import { startEmbeddedPostgres } from './store/embedded.ts';
@@ -50,12 +61,11 @@ import { awaitDatabase, prepareDatabase } from './store/migrate.ts';
 import { pruner } from './store/retention.ts';
 import { Cleanup } from './support/cleanup.ts';
 import { closeServer, listen } from './support/http.ts';
-import { createLogger, type Logger } from './support/log.ts';
 import { asObject } from './support/json.ts';
+import { createLogger, type Logger } from './support/log.ts';
 import { Metrics } from './support/metrics.ts';
 import { explain, Refusal } from './support/refusal.ts';
 import { Keyring } from './support/secrets.ts';
-import type { DestinationStream } from 'pino';
 
 export interface Gateway {
   /** Finishes what is running, hands over the rest, and closes everything. */
@@ -122,24 +132,45 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   );
 
   const answers = new BackendAnswers(catalogue, configs, planner);
-  const calls = new Calls(db, catalogue, homeserver, webhooks, answers, queueLimit.isFull, log);
+  const events = new EventReader(homeserver, devices);
+  const calls = new Calls(db, catalogue, homeserver, webhooks, answers, events, queueLimit.isFull, log);
   const encryption = new RoomEncryption(catalogue, homeserver, pushes, commit);
   const sender = new EventSender(db, catalogue, homeserver, devices, encryption);
-  const outbox = new Outbox(db, catalogue, homeserver, devices, sender, log);
+  const places = new Places(db, catalogue, homeserver, commit);
+  const waiting = new WaitingActions(catalogue, configs, places);
+  const outbox = new Outbox(db, catalogue, homeserver, devices, sender, waiting, log);
 
   const replays = new Replays(db, commit, largeItems);
   const posted = new PostedActions(db, catalogue, configs, commit);
+  const tokens = new BackendTokens(db, catalogue, keyring, adminToken);
+  const requestLimit = new RequestLimit();
+  const media = new Media(homeserver, requestLimit);
+  const awaited = new AwaitedJobs(db, commit, queueLimit.isFull);
+  lanes.onCommit = awaited.notice;
+  const handlers = new MatrixHandlers(
+    catalogue,
+    homeserver,
+    requestLimit,
+    awaited,
+    events,
+    media,
+    largeItems,
+    commit,
+  );
+  const matrixApi = matrixRoutes(catalogue, homeserver, tokens, requestLimit, handlers);
   const operations = [
     ...botOperations(db, catalogue, registry),
     ...pingOperations(catalogue, webhooks, largeItems),
-    ...roomOperations(db, catalogue, homeserver, commit),
-    ...configOperations(db, catalogue, configs, keyring),
-    ...credentialOperations(db, catalogue, registry),
+    ...roomOperations(db, catalogue, homeserver, places, commit),
+    ...configOperations(db, catalogue, configs, keyring, tokens.bot('commands')),
+    ...credentialOperations(db, catalogue, registry, tokens.bot('commands')),
     ...deviceOperations(catalogue, devices, commit),
     ...dryRunOperations(catalogue, router, homeserver),
     ...invocationOperations(db, catalogue, replays, commit),
     ...jobOperations(db, catalogue, replays),
-    ...actionOperations(db, catalogue, planner, largeItems, posted, backendTokens(db, keyring, adminToken)),
+    ...actionOperations(catalogue, planner, largeItems, posted, places, tokens),
+    ...commandOperations(registry, tokens),
+    ...fileOperations(db, events, media, requestLimit, tokens),
   ];
 
   await catalogue.refresh();
@@ -155,7 +186,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   };
   // The API closes after the lanes, since a backend may use its callback before it answers.
   await serve(
-    apiApp(apiRoutes(operations, adminToken, catalogue), healthRoutes(db, metrics), log),
+    apiApp(apiRoutes(operations, adminToken, catalogue), matrixApi, healthRoutes(db, metrics), log),
     settings.apiPort,
     'BOTGATE_API_PORT',
   );
@@ -164,9 +195,9 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   const appservice = appserviceListener(
     registration.hsToken,
     {
-      receive: (events) => {
-        metrics.events.inc(events.length);
-        return metrics.timed('transaction', ingest.receive(events)).catch((error: unknown) => {
+      receive: (pushed) => {
+        metrics.events.inc(pushed.length);
+        return metrics.timed('transaction', ingest.receive(pushed)).catch((error: unknown) => {
           recovery.afterFailedTransaction();
           throw error;
         });

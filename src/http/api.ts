@@ -1,14 +1,21 @@
-import express, { Router, type Express, type Request, type RequestHandler } from 'express';
-import type { Logger } from '../support/log.ts';
+import express, {
+  type ErrorRequestHandler,
+  Router,
+  type Express,
+  type Request,
+  type RequestHandler,
+} from 'express';
 import type { Catalogue } from '../engine/bots/catalogue.ts';
+import { HomeserverError } from '../model/failure.ts';
 import { groupBy } from '../support/collections.ts';
 import { answerFailures, refuseMethod, refuseRoute } from '../support/http.ts';
+import type { Logger } from '../support/log.ts';
 import { Refusal } from '../support/refusal.ts';
 import { tokensMatch } from '../support/secrets.ts';
 import { validate } from '../support/validate.ts';
 import { consoleRoutes } from './admin/console.ts';
 import { manifestJsonSchema, openApiDocument } from './openapi.ts';
-import { splitRoute, statusesOf, type Operation } from './operation.ts';
+import { type Operation, splitRoute, statusesOf } from './operation.ts';
 import { requireToken, unknownToken } from './requests.ts';
 
 async function authorize(adminToken: string, { access }: Operation, request: Request): Promise<void> {
@@ -56,14 +63,19 @@ export function apiRoutes(all: readonly Operation[], adminToken: string, catalog
   return api;
 }
 
+const passOnRefusals: ErrorRequestHandler = (error: unknown, _request, _response, next) =>
+  next(error instanceof HomeserverError ? error.toRefusal() : error);
+
 /** Everything on the API port. */
-export function apiApp(api: Router, health: Router, log: Logger): Express {
+export function apiApp(api: Router, matrix: Router, health: Router, log: Logger): Express {
   return express()
     .disable('x-powered-by')
     .disable('etag')
     .use(health)
     .use('/api/v1', api)
+    .use('/_matrix', matrix)
     .use(consoleRoutes())
     .use(refuseRoute)
+    .use(passOnRefusals)
     .use(answerFailures(log));
 }

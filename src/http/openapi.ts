@@ -1,11 +1,11 @@
 import { z } from 'zod';
-import { answerSchema } from '../language/actions/schema.ts';
 import { manifestSchema, webhookSchema, webhookSecretSchema } from '../engine/bots/manifest.ts';
+import { answerSchema } from '../language/actions/schema.ts';
 import { groupBy } from '../support/collections.ts';
-import { asObject, mapStrings, type JsonObject } from '../support/json.ts';
-import { splitRoute, statusesOf, type Operation } from './operation.ts';
-import { errorView } from './responses.ts';
+import { asObject, type JsonObject, mapStrings } from '../support/json.ts';
 import { WEBHOOK_VIEWS, type WebhookView } from './backend/webhook-schemas.ts';
+import { type Operation, splitRoute, statusesOf } from './operation.ts';
+import { errorView } from './responses.ts';
 
 const HEADERS = {
   'If-Match': 'The revision from ETag. If it has moved on, the answer is 412.',
@@ -50,7 +50,7 @@ function header(name: keyof typeof HEADERS, required = false): JsonObject {
 }
 
 function describeOperation(components: Components, operation: Operation): JsonObject {
-  const { id, summary, access, headers = [], query, body, result, givesYaml } = operation;
+  const { id, summary, access, headers = [], query, body, result, givesYaml, givesBytes } = operation;
   const { path } = splitRoute(operation);
   const inPath = [...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
     name,
@@ -63,7 +63,11 @@ function describeOperation(components: Components, operation: Operation): JsonOb
     in: 'query',
     schema: components.convert(schema),
   }));
-  const success = { description: 'Done.', ...(result && components.content(result, givesYaml)) };
+  const success = {
+    description: 'Done.',
+    ...(result && components.content(result, givesYaml)),
+    ...(givesBytes && { content: { '*/*': {} } }),
+  };
   return {
     operationId: id,
     summary,

@@ -40,6 +40,8 @@ export interface Operation<Query = unknown, Content = unknown, Result = unknown>
   readonly result?: z.ZodType<Result>;
   /** Set if the handler sends YAML by itself when asked for it. */
   readonly givesYaml?: boolean;
+  /** Set if the handler sends a file by itself. */
+  readonly givesBytes?: boolean;
   handle(call: Call<Query, Content>): NoInfer<Result> | Promise<NoInfer<Result>>;
 }
 

@@ -95,7 +95,7 @@ export const revisionView = z
 export const tokenView = z.object({ id: text, name: text, created_at: timeView }).meta({ id: 'Token' });
 
 export const placeFields = {
-  room_id: text,
+  room_id: text.nullable(),
   sender: text.nullable(),
   event_id: text.nullable(),
   thread_id: text.nullable(),

@@ -1,12 +1,12 @@
 import { stringify, type ParsedUrlQueryInput } from 'node:querystring';
 import { readEvent, type RoomEvent } from '../model/event.ts';
-import { faultOf, isRefusedByHomeserver } from '../model/failure.ts';
-import { privilegesCreators, type Authority } from '../model/power.ts';
+import { faultOf, HomeserverError, isRefusedByHomeserver } from '../model/failure.ts';
+import { type Authority, privilegesCreators } from '../model/power.ts';
 import { asArray, asObject, asString, isObject, type JsonObject } from '../support/json.ts';
 import { LIMITS } from '../support/limits.ts';
 import { urlPath } from '../support/paths.ts';
 import { createIntent, type Intent, type IntentOptions } from './bridge.ts';
-import { callHomeserver } from './transport.ts';
+import { callHomeserver, type Streamed, streamFromHomeserver, type StreamOptions } from './transport.ts';
 
 // Synapse keeps a send's transaction ID in its database, and so across restarts, only if the send has a device.
 const DEVICE_ID = 'BOTGATE';
@@ -33,7 +33,7 @@ export function v3(parts: TemplateStringsArray, ...values: string[]): string {
   return `/_matrix/client/v3${urlPath(parts, ...values)}`;
 }
 
-/** The homeserver as one bot user sees it. Every method is safe to repeat. */
+/** The homeserver as one bot user sees it. Every method but `createRoom` is safe to repeat. */
 export class BotClient {
   private registered = false;
   private hasDevice = true;
@@ -76,11 +76,15 @@ export class BotClient {
     }
   }
 
-  /** A join copies the profile into the room, so that comes first. A profile that is refused keeps no bot out. */
-  async joinAs(profile: Profile, roomIdOrAlias: string, via: readonly string[]): Promise<string> {
+  /** Entering a room copies the profile into it, so this comes first. A profile that is refused keeps no bot out. */
+  async provisionIfAllowed(profile: Profile): Promise<void> {
     await this.provision(profile).catch((error: unknown) => {
       if (faultOf(error) === 'away') throw error;
     });
+  }
+
+  async joinAs(profile: Profile, roomIdOrAlias: string, via: readonly string[]): Promise<string> {
+    await this.provisionIfAllowed(profile);
     return this.join(roomIdOrAlias, via);
   }
 
@@ -92,6 +96,28 @@ export class BotClient {
   async leave(roomId: string, reason?: string): Promise<void> {
     // Given a reason, Intent's own method has the user kick itself.
     await this.act(({ matrixClient }) => matrixClient.leaveRoom(roomId, reason));
+  }
+
+  async createRoom(options: JsonObject): Promise<string> {
+    // Intent's own method adds to the options, and the SDK's takes only those that it knows.
+    return String(asObject(await this.request('POST', v3`/createRoom`, options)).room_id);
+  }
+
+  async changeMembership(
+    roomId: string,
+    change: 'invite' | 'kick' | 'ban' | 'unban',
+    userId: string,
+    reason?: string,
+  ): Promise<void> {
+    // Intent's invite and unban take no reason.
+    if (change === 'kick' || change === 'ban')
+      await this.act((intent) => intent[change](roomId, userId, reason));
+    else await this.request('POST', v3`/rooms/${roomId}/${change}`, { user_id: userId, reason });
+  }
+
+  /** Undefined if the user has never had one in the room. */
+  async membership(roomId: string, userId: string): Promise<string | undefined> {
+    return asString(asObject(await this.findState(roomId, 'm.room.member', userId)).membership);
   }
 
   async send(roomId: string, type: string, content: JsonObject, txnId: string): Promise<string> {
@@ -246,6 +272,32 @@ export class BotClient {
 
   request(method: string, path: string, body?: JsonObject, options?: RequestOptions): Promise<unknown> {
     return this.asRegistered(() => this.call(method, path, body, options));
+  }
+
+  /** As `request`, with the answer unread. A streamed body cannot be sent twice, so for that the user is registered first. */
+  async stream(method: string, path: string, query: Query, options: StreamOptions = {}): Promise<Streamed> {
+    const uri = `${this.url}${path}?${stringify({ ...query, user_id: this.userId })}`;
+    const headers = {
+      'content-type': 'application/json',
+      ...options.headers,
+      authorization: `Bearer ${this.asToken}`,
+    };
+    if (typeof options.body === 'object') await this.register();
+    return this.asRegistered(() => streamFromHomeserver(method, uri, { ...options, headers }));
+  }
+
+  /** Asks for the authenticated route of Matrix 1.11, and for the old one if the homeserver lacks that. */
+  async media(path: string, query: Query = {}): Promise<Streamed> {
+    const get = (prefix: string): Promise<Streamed> =>
+      this.stream('GET', prefix + path, query, { isMedia: true });
+    return get('/_matrix/client/v1/media').catch((error: unknown) => {
+      const isUnknown =
+        error instanceof HomeserverError &&
+        [404, 405].includes(error.status) &&
+        error.errcode !== 'M_NOT_FOUND';
+      if (!isUnknown) throw error;
+      return get('/_matrix/media/v3');
+    });
   }
 
   /** Registers only once a request is forbidden, so that a start with many bots costs the homeserver nothing. */

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { faultOf, HomeserverError, isRefusedByHomeserver } from '../model/failure.ts';
 import { backoffMs } from '../support/backoff.ts';
-import { asObject, type JsonObject } from '../support/json.ts';
+import { asArray, asObject, type JsonObject } from '../support/json.ts';
 import { LIMITS } from '../support/limits.ts';
 import { explain, Refusal } from '../support/refusal.ts';
 import { BotClient, v3 } from './client.ts';
@@ -82,6 +82,11 @@ export class Homeserver {
   /** The user that the homeserver takes the registration's token for. */
   async whoami(): Promise<unknown> {
     return asObject(await this.asItself('GET', '/_matrix/client/v3/account/whoami')).user_id;
+  }
+
+  /** The versions of Matrix that the homeserver speaks. */
+  async versions(): Promise<unknown[]> {
+    return asArray(asObject(await this.asItself('GET', '/_matrix/client/versions')).versions);
   }
 
   /** Only the homeserver knows the token, but it needs no database for that. A profile comes from there, or its absence does. */

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { HomeserverError, unlessRefused } from '../model/failure.ts';
 import { asArray, asObject, type JsonObject } from '../support/json.ts';
 import { valueAt } from '../support/paths.ts';
-import { v3, type BotClient, type Query } from './client.ts';
+import { type BotClient, type Query, v3 } from './client.ts';
 
 const PATHS = {
   upload: v3`/keys/upload`,
@@ -55,7 +55,7 @@ export function newDeviceId(): string {
 }
 
 /** The account data in which a device counts its uses. It is beyond the reach of a restore of the gateway's database. */
-const USES = 'botgate.device';
+export const DEVICE_ACCOUNT_DATA = 'botgate.device';
 
 /** The homeserver's routes for encryption, as one device of a bot. */
 export class KeyClient {
@@ -162,7 +162,7 @@ export class KeyClient {
   }
 
   private get usesPath(): string {
-    return v3`/user/${this.client.userId}/account_data/${USES}`;
+    return v3`/user/${this.client.userId}/account_data/${DEVICE_ACCOUNT_DATA}`;
   }
 
   private async deviceIds(): Promise<string[]> {

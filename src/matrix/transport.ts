@@ -1,29 +1,25 @@
+import type { Readable } from 'node:stream';
 import pLimit from 'p-limit';
-import { Agent } from 'undici';
+import { Agent, type Dispatcher, interceptors } from 'undici';
 import { HomeserverError } from '../model/failure.ts';
 import { retryAfterMs } from '../support/backoff.ts';
-import { exchange, type Incoming, type Outgoing } from '../support/http-request.ts';
-import { asObject, asString, parseJson, type JsonObject } from '../support/json.ts';
-import { explain } from '../support/refusal.ts';
+import { exchange, type Incoming } from '../support/http-request.ts';
+import { asObject, asString, type JsonObject, parseJson } from '../support/json.ts';
+import { LIMITS } from '../support/limits.ts';
+import { explain, Refusal } from '../support/refusal.ts';
+import { readStream } from '../support/streams.ts';
 import { abbreviate } from '../support/text.ts';
+import { briefTurn } from '../support/turns.ts';
 
 const TIMEOUT_MS = 60_000;
 const SLOW_MS = 1000;
 const agent = new Agent();
 const atOnce = pLimit(128);
 
-/** Spares the homeserver a flood of requests. One that it holds gives up its place, so it keeps no other waiting. */
-function inTurn(outgoing: Outgoing, timeoutMs: number, onSent: () => void): Promise<Incoming> {
-  return new Promise((resolve, reject) => {
-    const send = (leave: () => void): void => {
-      const timer = setTimeout(leave, SLOW_MS);
-      void exchange(agent, outgoing, { timeoutMs, onSent })
-        .then(resolve, reject)
-        .then(() => (clearTimeout(timer), leave()));
-    };
-    void atOnce(() => new Promise<void>(send));
-  });
-}
+// Backends' own requests have connections of their own. A media repository may send a download on to its storage.
+const relayAgent = new Agent();
+const followingAgent = relayAgent.compose(interceptors.redirect({ maxRedirections: 3 }));
+const ERROR_BYTES = 64 * 1024;
 
 function refusalOf(status: number, body: JsonObject, header: string | string[] | undefined): HomeserverError {
   const errcode = asString(body.errcode);
@@ -33,8 +29,15 @@ function refusalOf(status: number, body: JsonObject, header: string | string[] |
   return new HomeserverError(`the homeserver answered ${status}${cause}`, {
     status,
     errcode,
+    reason: errcode && abbreviate(asString(body.error) ?? errcode, 500),
     retryAfterMs: wait,
   });
+}
+
+/** `URL` would resolve dots in the path, and so change it. */
+function splitUri(uri: string): { origin: string; path: string } {
+  const pathStart = uri.indexOf('/', 'https://'.length);
+  return { origin: uri.slice(0, pathStart), path: uri.slice(pathStart) };
 }
 
 /** Returns the answer's JSON. Every failure is thrown as a `HomeserverError`. */
@@ -45,17 +48,22 @@ export async function callHomeserver(
   body?: string | Buffer,
   timeoutMs = TIMEOUT_MS,
 ): Promise<unknown> {
-  const pathStart = uri.indexOf('/', 'https://'.length);
-  const outgoing = { origin: uri.slice(0, pathStart), path: uri.slice(pathStart), method, headers, body };
+  const outgoing = { ...splitUri(uri), method, headers, body };
   let wasCutOff = false;
+  const onSent = (): void => void (wasCutOff = method !== 'GET');
   let answer: Incoming;
-  let parsed: unknown;
   try {
-    answer = await inTurn(outgoing, timeoutMs, () => (wasCutOff = method !== 'GET'));
+    // This spares the homeserver a flood. A request that it holds gives up its place, and keeps no other waiting.
+    answer = await briefTurn(atOnce, SLOW_MS, () => exchange(agent, outgoing, { timeoutMs, onSent }));
   } catch (error) {
     throw new HomeserverError(`the homeserver is unreachable: ${explain(error)}`, { wasCutOff });
   }
+  return readAnswer(answer);
+}
+
+function readAnswer(answer: Incoming): unknown {
   const { status } = answer;
+  let parsed: unknown;
   try {
     parsed = parseJson(answer.body.toString());
   } catch {
@@ -65,4 +73,37 @@ export async function callHomeserver(
   }
   if (status >= 300) throw refusalOf(status, asObject(parsed), answer.headers['retry-after']);
   return parsed;
+}
+
+export interface StreamOptions {
+  readonly headers?: Record<string, string>;
+  readonly body?: string | Readable;
+  /** For a transfer of media: it may be sent on elsewhere, and has longer to begin. */
+  readonly isMedia?: boolean;
+}
+
+export type Streamed = Pick<Dispatcher.ResponseData, 'headers' | 'body'>;
+
+/** As `callHomeserver`, but a success is handed over unread. The caller must read its body, or destroy it. */
+export async function streamFromHomeserver(
+  method: string,
+  uri: string,
+  { headers, body, isMedia }: StreamOptions,
+): Promise<Streamed> {
+  const dispatcher = isMedia && method === 'GET' ? followingAgent : relayAgent;
+  const timeouts = {
+    headersTimeout: isMedia ? LIMITS.transferMs : LIMITS.requestMs,
+    bodyTimeout: LIMITS.requestMs,
+  };
+  let failed: Incoming;
+  try {
+    const answer = await dispatcher.request({ ...splitUri(uri), method, headers, body, ...timeouts });
+    if (answer.statusCode < 300) return answer;
+    const page = await readStream(answer.body, ERROR_BYTES);
+    failed = { status: answer.statusCode, headers: answer.headers, body: page ?? Buffer.alloc(0) };
+  } catch (error) {
+    if (error instanceof Refusal) throw error;
+    throw new HomeserverError(`the homeserver is unreachable: ${explain(error)}`);
+  }
+  return readAnswer(failed) as never;
 }

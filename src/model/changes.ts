@@ -100,6 +100,26 @@ export interface PublishedCommands {
   readonly published: Readonly<Record<string, string>> | null;
 }
 
+/** The room that a bot has made to write to a person. */
+export interface DirectChat {
+  readonly botId: string;
+  readonly userId: string;
+  readonly roomId: string;
+}
+
+/** What came of a request to the Matrix API: the event that it made, if any, or an error as Matrix words it. */
+export type RequestResult =
+  | { readonly eventId?: string }
+  | { readonly status: number; readonly errcode: string; readonly error: string };
+
+/** A request to the Matrix API that is carried out by a job. */
+export interface QueuedRequest {
+  readonly botId: string;
+  /** The same for each repeat of the request. */
+  readonly key: string;
+  readonly jobId: string;
+}
+
 /** What a lane's worker reports about the job at the lane's head. */
 export interface Progress {
   readonly lane: string;
@@ -118,7 +138,7 @@ export interface Progress {
 interface Rows {
   /** Conflicts if one is taken. */
   dedupeKeys: DedupeKey;
-  /** As `once`, but never pruned. */
+  /** As `dedupeKeys`, but never pruned. */
   permanentDedupeKeys: DedupeKey;
   /** Conflicts unless each revision follows the stored one. */
   bots: StoredBot;
@@ -140,6 +160,10 @@ interface Rows {
   steps: Step;
   keys: KeyedEvents;
   counters: Counter;
+  directChats: DirectChat;
+  /** Conflicts if one has been queued before, and has not failed. */
+  requests: QueuedRequest;
+  requestResults: QueuedRequest & { readonly result: RequestResult };
   publishedCommands: PublishedCommands;
   prompts: Prompt;
   /** Conflicts unless each is still open, so only one answer wins. */

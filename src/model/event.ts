@@ -1,4 +1,4 @@
-import { asArray, asObject, asString, isObject, nestsDeeperThan, type JsonObject } from '../support/json.ts';
+import { asArray, asObject, asString, isObject, type JsonObject, nestsDeeperThan } from '../support/json.ts';
 import { LIMITS } from '../support/limits.ts';
 import { isEventId, looksLikeId } from './identifiers.ts';
 
@@ -118,4 +118,10 @@ export function reactionIn({ type, content }: RoomEvent): { eventId: string; key
   const { rel_type: kind, event_id: eventId, key } = asObject(content['m.relates_to']);
   const isReaction = type === 'm.reaction' && kind === 'm.annotation';
   return isReaction && looksLikeId('$', eventId) && typeof key === 'string' ? { eventId, key } : undefined;
+}
+
+/** An event with an edit's new content in place. It keeps its own place in a thread, or as a reply. */
+export function withEdit(original: RoomEvent, edit: RoomEvent): RoomEvent {
+  const relation = original.content['m.relates_to'];
+  return { ...original, content: { ...asObject(edit.content['m.new_content']), 'm.relates_to': relation } };
 }

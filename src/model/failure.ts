@@ -1,6 +1,6 @@
 import { backoffMs } from '../support/backoff.ts';
 import { LIMITS } from '../support/limits.ts';
-import { Refusal } from '../support/refusal.ts';
+import { RateLimited, Refusal } from '../support/refusal.ts';
 
 // What an error means, and what follows from it. Ingest, calls and sends all ask here.
 
@@ -18,6 +18,8 @@ export class DatabaseError extends Error {
 export interface HomeserverAnswer {
   readonly status?: number;
   readonly errcode?: string;
+  /** The homeserver's own words. */
+  readonly reason?: string;
   readonly retryAfterMs?: number;
   /** With no status: the request had content, and went out before the connection broke or fell silent. */
   readonly wasCutOff?: boolean;
@@ -27,20 +29,29 @@ export class HomeserverError extends Error {
   /** 0 if there was no answer. */
   readonly status: number;
   readonly errcode?: string;
+  readonly reason?: string;
   readonly retryAfterMs?: number;
   readonly wasCutOff: boolean;
 
   constructor(
     message: string,
-    { status = 0, errcode, retryAfterMs, wasCutOff = false }: HomeserverAnswer = {},
+    { status = 0, errcode, reason, retryAfterMs, wasCutOff = false }: HomeserverAnswer = {},
   ) {
     super(message);
-    [this.status, this.errcode, this.retryAfterMs, this.wasCutOff] = [
-      status,
-      errcode,
-      retryAfterMs,
-      wasCutOff,
-    ];
+    this.status = status;
+    this.errcode = errcode;
+    this.reason = reason;
+    this.retryAfterMs = retryAfterMs;
+    this.wasCutOff = wasCutOff;
+  }
+
+  /** As a backend is told of it. A 401 is about the appservice's token, and must not pass for one about the backend's. */
+  toRefusal(): Refusal {
+    const { status, errcode, reason, message, retryAfterMs } = this;
+    if (status === 429) return new RateLimited(reason ?? message, retryAfterMs ?? 1000);
+    return status >= 400 && status !== 401 && (errcode || status === 413)
+      ? new Refusal(status, errcode ?? 'M_TOO_LARGE', reason ?? message)
+      : new Refusal(502, 'M_UNKNOWN', `The request failed: ${message}.`);
   }
 }
 

@@ -22,15 +22,21 @@ export const INVOCATION_TYPES = [
   'prompt.answered',
   'prompt.closed',
   'listener.matched',
+  'config.changed',
   ...RECORD_TYPES,
 ] as const;
 export type InvocationType = (typeof INVOCATION_TYPES)[number];
+
+export function isForBackend(type: InvocationType): boolean {
+  return !RECORD_TYPES.some((other) => other === type);
+}
 
 /** One thing that a backend is told. Its ID is the `webhook-id` of every try. */
 export interface Invocation {
   readonly id: string;
   readonly type: InvocationType;
   readonly botId: string;
+  /** Empty if it concerns no room. For actions that were posted to a person, it is their user ID. */
   readonly roomId: string;
   /** Missing for posted actions, and when a prompt that nobody set off expires. */
   readonly trigger?: Trigger;
@@ -63,12 +69,12 @@ export interface Step {
   readonly detail: JsonObject;
 }
 
-type Place = { room_id: string } & Record<'sender' | 'event_id' | 'thread_id' | 'reply_to', string | null>;
+type Place = Record<'room_id' | 'sender' | 'event_id' | 'thread_id' | 'reply_to', string | null>;
 
 /** An invocation's particulars, as both the webhook and the API give them. */
 export function publicFields({ roomId, trigger, data }: Invocation): JsonObject & Place {
   return Object.assign({}, data, {
-    room_id: roomId,
+    room_id: roomId || null,
     sender: trigger?.sender ?? null,
     event_id: trigger?.eventId ?? null,
     thread_id: trigger?.threadId ?? null,
@@ -103,5 +109,5 @@ export function replayObstacle({
   if (type === 'event.encrypted') return 'The message could not be read, so its sender must send it again.';
   if (status !== 'failed' && status !== 'expired')
     return `Only a failed or expired invocation can be replayed. This one is ${status}.`;
-  return RECORD_TYPES.some((other) => other === type) ? 'Nothing of it is kept to be sent.' : undefined;
+  return isForBackend(type) ? undefined : 'Nothing of it is kept to be sent.';
 }

@@ -55,6 +55,16 @@ export type SendTask =
   | { readonly kind: 'typing'; readonly isOver?: boolean }
   | { readonly kind: 'read'; readonly eventId: string };
 
+/** With `checksRank`, it is refused if the person who asked for it could not do the same by their own rank. */
+export type ModerationTask = { readonly userId: string; readonly checksRank?: boolean } & (
+  | {
+      readonly kind: 'member';
+      readonly change: 'invite' | 'kick' | 'ban' | 'unban';
+      readonly reason?: string;
+    }
+  | { readonly kind: 'power'; readonly level: number }
+);
+
 export type AccountTask =
   | { readonly kind: 'profile' }
   | {
@@ -65,6 +75,20 @@ export type AccountTask =
       readonly isEncrypted?: boolean;
     }
   | { readonly kind: 'leave'; readonly reason?: string; readonly delayMs?: number };
+
+/** What a backend's action can come down to. */
+export type ActionTask = SendTask | ModerationTask | Extract<AccountTask, { kind: 'leave' }>;
+
+/**
+ * Queues actions that could not be queued with their answer. They wait for a moderation action or, if the job's
+ * `roomId` is an alias or a user ID, for the room that it stands for.
+ */
+export interface ActionsTask {
+  readonly kind: 'actions';
+  readonly actions: readonly { readonly type: string; readonly room?: string }[];
+  /** Where those go that name no room. */
+  readonly home: Pick<Origin, 'roomId' | 'trigger'>;
+}
 
 /** Publishes the bot's commands in the job's room or, if it has none, in each of the bot's rooms. */
 export interface AdvertiseTask {
@@ -119,7 +143,15 @@ export interface ArriveTask {
 export type InboxTask = DecryptTask | RouteTask | EarlyInviteTask | ArriveTask;
 
 export type Task =
-  CallTask | SendTask | AccountTask | AdvertiseTask | ReconcileTask | PrepareTask | InboxTask;
+  | CallTask
+  | SendTask
+  | ModerationTask
+  | ActionsTask
+  | AccountTask
+  | AdvertiseTask
+  | ReconcileTask
+  | PrepareTask
+  | InboxTask;
 
 /** Which bot acts, where, and in answer to what. */
 export interface Origin {
@@ -131,17 +163,40 @@ export interface Origin {
   readonly invocationId?: string;
   /** Nobody in the room asked for this, so nobody there is told if it fails. */
   readonly isUnasked?: boolean;
+  /** Set if the message that this answers is in another room. */
+  readonly asked?: Asked;
+}
+
+export interface Asked {
+  readonly roomId: string;
+  readonly trigger: Trigger;
+}
+
+/** The message that some work answers, and where it was sent. */
+export function askedIn({ asked, roomId, trigger }: Origin): Asked | undefined {
+  return asked ?? (trigger && { roomId, trigger });
+}
+
+/** The same origin in another room, which lacks the trigger. */
+export function movedTo(origin: Origin, roomId: string): Origin {
+  return roomId === origin.roomId
+    ? origin
+    : { ...origin, roomId, trigger: undefined, asked: askedIn(origin) };
 }
 
 export interface Job<T extends Task = Task> extends Origin {
   /** Also the Matrix transaction ID of what the job sends, which makes a repeated try harmless. */
   readonly id: string;
   readonly task: T;
+  /** The ID of a moderation job before it in its lane. Unless that has succeeded, this one is dropped. */
+  readonly requires?: string;
+  /** The key of the request to the Matrix API that waits for its result. */
+  readonly requestKey?: string;
 }
 
 export function newJob(origin: Origin, task: Task): Job {
-  const { botId, userId, roomId, trigger, invocationId, isUnasked } = origin;
-  return { id: newId('job'), botId, userId, roomId, trigger, invocationId, isUnasked, task };
+  const { botId, userId, roomId, trigger, invocationId, isUnasked, asked } = origin;
+  return { id: newId('job'), botId, userId, roomId, trigger, invocationId, isUnasked, asked, task };
 }
 
 export function isJobOf<Kind extends Task['kind']>(
@@ -158,6 +213,10 @@ export function isInboxJob(job: Job): job is Job<InboxTask> {
 /** A job in a room's inbox. It belongs to no bot. */
 export function newInboxJob(roomId: string, task: InboxTask): Job {
   return newJob({ botId: '', userId: '', roomId }, task);
+}
+
+export function isModeration(task: Task): task is ModerationTask {
+  return task.kind === 'member' || task.kind === 'power';
 }
 
 /** Whether people in the room will read what a task sends. */

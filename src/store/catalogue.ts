@@ -2,7 +2,7 @@ import { sql } from 'kysely';
 import type { Changes, Membership, StoredBot, StoredConfig, Upgrade } from '../model/changes.ts';
 import { writeConfigs } from './configs.ts';
 import type { Database } from './database.ts';
-import { onlyRow, records, startsWith, type Fragment } from './fragments.ts';
+import { type Fragment, onlyRow, records, startsWith } from './fragments.ts';
 import { dropJobs } from './jobs.ts';
 import { writeMemberships, writeUpgrades } from './rooms.ts';
 
@@ -46,6 +46,8 @@ const FORGET_DELETED_BOTS = sql`
   forgotten_history as (delete from config_history using deleted_bots b where bot_id = b.id),
   forgotten_prompts as (delete from prompts using deleted_bots b where bot_id = b.id),
   forgotten_keys as (delete from keyed_events using deleted_bots b where bot_id = b.id),
+  forgotten_chats as (delete from direct_chats using deleted_bots b where bot_id = b.id),
+  forgotten_requests as (delete from requests using deleted_bots b where bot_id = b.id),
   forgotten_set_aside as (delete from set_aside_jobs using deleted_bots b where bot_id = b.id),
   forgotten_counters as (
     delete from counters using deleted_bots b, unnest(array['commands', 'antispam', 'notices', 'exchanges']) kind

@@ -1,17 +1,19 @@
 import { sql } from 'kysely';
-import { Conflict, type Changes } from '../model/changes.ts';
+import { type Changes, Conflict } from '../model/changes.ts';
 import { DatabaseError } from '../model/failure.ts';
-import { writePublishedCommands } from './published-commands.ts';
 import { writeCatalogue } from './catalogue.ts';
 import type { Database } from './database.ts';
-import { writeCounters, writeDedupeKeys } from './routing-state.ts';
+import { writeDirectChats } from './direct-chats.ts';
 import { onlyRow } from './fragments.ts';
 import { writeInvocations } from './invocations.ts';
 import { writeSetAside } from './jobs.ts';
 import { writeKeys } from './keyed-events.ts';
-import { writeLanes, type LaneState, type Lease } from './lanes.ts';
+import { type LaneState, type Lease, writeLanes } from './lanes.ts';
 import { writePrompts } from './prompts.ts';
+import { writePublishedCommands } from './published-commands.ts';
+import { writeRequests } from './requests.ts';
 import { writeEarlyInvites } from './rooms.ts';
+import { writeCounters, writeDedupeKeys } from './routing-state.ts';
 
 export interface Receipt {
   readonly lanes: readonly LaneState[];
@@ -44,6 +46,8 @@ export async function commitChanges(db: Database, changes: Changes, lease: Lease
     ...writePrompts(changes),
     ...writeSetAside(changes),
     ...writeEarlyInvites(changes),
+    ...writeDirectChats(changes),
+    ...writeRequests(changes),
     writeLanes(changes, lease),
   ];
   const writes = sql.join(fragments.flatMap((fragment) => fragment.writes ?? []));

@@ -1,9 +1,10 @@
 import { sql } from 'kysely';
 import type { Changes } from '../model/changes.ts';
-import { laneId, type Job, type Queue, type Task } from '../model/jobs.ts';
+import { type Job, laneId, type Queue, type Task } from '../model/jobs.ts';
+import { toJson } from '../support/json.ts';
 import { LIMITS } from '../support/limits.ts';
 import type { Database } from './database.ts';
-import { onlyRow, records, startsWith, textArray, type Fragment, type Sql } from './fragments.ts';
+import { type Fragment, onlyRow, records, type Sql, startsWith, textArray } from './fragments.ts';
 
 // What an operator sees of a bot's jobs and does with them, and how many there may be.
 
@@ -33,7 +34,8 @@ export function dropJobs(places: Sql, cause: Sql): Sql {
     dropped_jobs as (
       update jobs set dropped = true from (${places}) chosen
       where jobs.lane = chosen.lane and jobs.position = chosen.position and not jobs.dropped
-      returning jobs.job ->> 'invocationId' as invocation_id, chosen.queue = 'calls' as is_call),
+      returning jobs.job ->> 'invocationId' as invocation_id, jobs.job ->> 'requestKey' as request_key,
+        chosen.queue = 'calls' as is_call),
     dropped_invocations as (
       update invocations set updated_at = now(),
         status = case when d.is_call then 'failed' else status end,
@@ -107,13 +109,18 @@ export async function listJobs(
   return rows;
 }
 
+const DROPPED = 'An operator dropped it.';
+
 /** Returns how many there were. */
 export async function dropBotJobs(db: Database, filter: JobFilter): Promise<number> {
   const own = filter.jobId === undefined ? { ...filter, roomIds: [] } : filter;
   const { count } = await onlyRow(
     sql<{ count: number }>`
     with next_generation as (update gateway set generation = generation + 1),
-    ${dropJobs(waitingJobs(own), sql`'An operator dropped it.'`)},
+    ${dropJobs(waitingJobs(own), sql`${DROPPED}::text`)},
+    dropped_requests as (
+      update requests set result = ${toJson({ status: 409, errcode: 'BOTGATE_CONFLICT', error: DROPPED })}
+      from dropped_jobs where bot_id = ${filter.botId} and key = request_key collate "C"),
     forgotten as (delete from set_aside_jobs where id = any (array(select id from (${setAsideJobs(own)}) s)) returning 1)
     select (select count(*) from dropped_jobs) + (select count(*) from forgotten) as count`.execute(
       db.prepared,

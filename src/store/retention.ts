@@ -35,6 +35,7 @@ export async function pruneBatch(db: Database, days: number): Promise<boolean> {
       ${batchOf('invocations', sql`created_at < ${old} and updated_at < ${old} and status <> 'pending'`)} returning id),
     old_steps as (delete from invocation_steps where invocation_id = any (array(select id from old_invocations))),
     old_names as (${batchOf('once', sql`created_at < ${old}`)} returning 1),
+    old_requests as (${batchOf('requests', sql`created_at < ${old}`)} returning 1),
     old_counters as (${batchOf('counters', sql`updated_at < ${old}`)} returning 1),
     old_keys as (${batchOf('keyed_events', sql`created_at < ${before(Math.max(days, KEY_DAYS))}`)} returning 1),
     old_jobs as (${batchOf('set_aside_jobs', sql`created_at < ${old} or id in (${SURPLUS_JOBS})`)} returning 1),
@@ -43,7 +44,7 @@ export async function pruneBatch(db: Database, days: number): Promise<boolean> {
     old_adverts as (delete from adverts where (bot_id, room_id) in (select * from old_rooms))
     select greatest((select count(*) from old_invocations), (select count(*) from old_names),
       (select count(*) from old_counters), (select count(*) from old_keys), (select count(*) from old_rooms),
-      (select count(*) from old_jobs)) as most
+      (select count(*) from old_jobs), (select count(*) from old_requests)) as most
   `.execute(db.unprepared);
   return rows[0]?.most === BATCH;
 }

@@ -3,7 +3,7 @@ import type { Changes, Membership } from '../model/changes.ts';
 import type { RoomEvent } from '../model/event.ts';
 import { groupBy } from '../support/collections.ts';
 import type { Database } from './database.ts';
-import { lastOfEach, records, type Fragment } from './fragments.ts';
+import { type Fragment, lastOfEach, records } from './fragments.ts';
 
 const keyOf = (row: Pick<Membership, 'botId' | 'roomId'>): string => `${row.botId} ${row.roomId}`;
 
@@ -55,7 +55,10 @@ export function writeMemberships({
                          else r.encrypted or m.encrypted is true end,
         problem = case when "hasProblem" or "hasJoined" then r.problem else m.problem end
       from ${records(findings, findingColumns)}, next_generation
-      where bot_id = "botId" and room_id = "roomId" and status <> 'left')`;
+      where bot_id = "botId" and room_id = "roomId" and status <> 'left'),
+    needless_joins as (
+      delete from set_aside_jobs using ${records(joins, sql`"botId" text, "roomId" text`)}
+      where bot_id = "botId" and room_id = "roomId" and kind = 'join')`;
   return [{ writes }];
 }
 

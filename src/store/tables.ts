@@ -1,11 +1,11 @@
 import type { ColumnType, Generated, GeneratedAlways } from 'kysely';
-import type { PublishedCommands, ConfigCause, Membership } from '../model/changes.ts';
+import type { ConfigCause, Membership, PublishedCommands, RequestResult } from '../model/changes.ts';
+import type { DeviceState } from '../model/device.ts';
 import type { RoomEvent } from '../model/event.ts';
 import type { InvocationStatus, InvocationType, Step, Trigger } from '../model/invocation.ts';
 import type { Job, Queue, Task } from '../model/jobs.ts';
 import type { Prompt } from '../model/prompt.ts';
 import type { JsonObject } from '../support/json.ts';
-import type { DeviceState } from '../model/device.ts';
 
 /** Read as a value and written as text, since the driver would send a list as a Postgres array. */
 type Json<Value> = ColumnType<Value, string | Extract<Value, null>, string | Extract<Value, null>>;
@@ -65,6 +65,14 @@ export interface Tables {
     state: Json<DeviceState>;
   };
   device_records: { bot_id: string; name: string; sealed: string };
+  direct_chats: { bot_id: string; user_id: string; room_id: string };
+  requests: {
+    bot_id: string;
+    key: string;
+    job_id: string;
+    result: Json<RequestResult | null>;
+    created_at: Generated<Date>;
+  };
   counters: { name: string; count: number; since: number; updated_at: Generated<Date> };
   once: { name: string; created_at: Generated<Date> };
   invocations: {

@@ -1,3 +1,5 @@
+import { sql } from 'kysely';
+import type { Invocation } from '../model/invocation.ts';
 import { newId } from '../support/ids.ts';
 import { randomToken, sha256 } from '../support/secrets.ts';
 import type { Database } from './database.ts';
@@ -45,11 +47,33 @@ export async function revokeToken(db: Database, botId: string, id: string): Prom
   return result.numDeletedRows > 0;
 }
 
-export async function botOfToken(db: Database, token: string): Promise<string | undefined> {
-  const row = await db.unprepared
+const GENERATION = sql<number>`(select generation from gateway)`.as('generation');
+
+/** With the catalogue's generation, so that a caller's permissions can be brought up to date. */
+export function findToken(
+  db: Database,
+  token: string,
+): Promise<{ id: string; botId: string; generation: number } | undefined> {
+  return db.prepared
     .selectFrom('bot_tokens')
-    .select('bot_id')
+    .select(['id', 'bot_id as botId', GENERATION])
     .where('hash', '=', sha256(token))
     .executeTakeFirst();
-  return row?.bot_id;
+}
+
+/** What a callback token stands for: its invocation, less the data. */
+export async function findCallback(
+  db: Database,
+  id: string,
+): Promise<{ invocation: Invocation; updatedAt: Date; generation: number } | undefined> {
+  const row = await db.prepared
+    .selectFrom('invocations')
+    .select(['type', 'bot_id', 'room_id', 'trigger', 'created_at', 'updated_at', GENERATION])
+    .where('id', '=', id)
+    .executeTakeFirst();
+  if (!row) return undefined;
+  const { type, bot_id: botId, room_id: roomId, trigger, generation } = row;
+  const createdAt = row.created_at.toISOString();
+  const invocation = { id, type, botId, roomId, trigger: trigger ?? undefined, data: {}, createdAt };
+  return { invocation, updatedAt: row.updated_at, generation };
 }

@@ -5,10 +5,10 @@ import express, { type ErrorRequestHandler } from 'express';
 import getPort from 'get-port';
 import { parseJsonBody } from './json-body.ts';
 import { asObject } from './json.ts';
-import { LARGE_BYTES, type AwaitRoom } from './large-items.ts';
+import { type AwaitRoom, LARGE_BYTES } from './large-items.ts';
 import { describeBytes } from './limits.ts';
 import type { Logger } from './log.ts';
-import { explain, Refusal } from './refusal.ts';
+import { explain, RateLimited, Refusal } from './refusal.ts';
 
 export function bearerToken(request: IncomingMessage): string | undefined {
   return /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1];
@@ -96,9 +96,15 @@ export function answerFailures(log: Logger): ErrorRequestHandler {
   return (error: unknown, request, response, _next) => {
     const refusal = asRefusal(error);
     if (!refusal) log.error({ err: error, method: request.method, path: request.path }, 'request failed');
+    // Only a broken connection can tell a client that an answer which has begun is not whole.
+    if (response.headersSent) return void response.destroy();
+    const waitMs = refusal instanceof RateLimited ? Math.ceil(refusal.retryAfterMs) : undefined;
+    if (waitMs !== undefined) response.set('retry-after', String(Math.ceil(waitMs / 1000)));
     const { status, errcode, message, issues } =
       refusal ?? new Refusal(503, 'M_UNKNOWN', 'The request failed; the gateway log says why. Try again.');
-    response.status(status).json({ errcode, error: message, ...(issues.length > 0 && { issues }) });
+    response
+      .status(status)
+      .json({ errcode, error: message, retry_after_ms: waitMs, ...(issues.length > 0 && { issues }) });
   };
 }
 

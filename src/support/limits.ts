@@ -44,6 +44,15 @@ export const LIMITS = {
   unknownErrorMs: 20_000,
   failureNoticesPerMinute: 5,
   callbackMs: 24 * HOUR_MS,
+  // The Matrix API, for one bot on one replica.
+  requestsAtOnce: 64,
+  requestsPerSecond: 100,
+  requestBurst: 1000,
+  requestMs: 30_000,
+  eventsInAPage: 100,
+  pageBytes: 16 * MB,
+  mediaBytes: 100 * MB,
+  transferMs: 5 * 60_000,
   // Synapse remembers a send's transaction ID for a day; a later try could double the event.
   sendRetryMs: 23 * HOUR_MS,
 } as const;

@@ -20,6 +20,10 @@ export class Refusal extends Error {
     return new Refusal(400, 'M_INVALID_PARAM', message, issues);
   }
 
+  static forbidden(message: string): Refusal {
+    return new Refusal(403, 'M_FORBIDDEN', message);
+  }
+
   static notFound(message: string): Refusal {
     return new Refusal(404, 'M_NOT_FOUND', message);
   }
@@ -42,6 +46,15 @@ export class Refusal extends Error {
   /** The same refusal, with the file or setting that it concerns in front. */
   at(place: string): Refusal {
     return new Refusal(this.status, this.errcode, `${place}: ${this.message}`, this.issues);
+  }
+}
+
+export class RateLimited extends Refusal {
+  constructor(
+    message: string,
+    readonly retryAfterMs: number,
+  ) {
+    super(429, 'M_LIMIT_EXCEEDED', message);
   }
 }
 

@@ -57,7 +57,13 @@ export class Keyring {
     ]).toString();
   }
 
+  /** It names its invocation, as the routes of the Matrix API do not. */
   callbackToken(invocationId: string): string {
+    return `${invocationId}.${this.callbackSignature(invocationId)}`;
+  }
+
+  /** By itself, this is a callback token as the first release made them. */
+  callbackSignature(invocationId: string): string {
     return createHmac('sha256', this.callbackKey).update(invocationId).digest('base64url');
   }
 }

@@ -4,17 +4,17 @@ import { mergeLayers } from '../../language/config/layers.ts';
 import { hasReferences, resolveReferences } from '../../language/config/references.ts';
 import { ConfigSchema } from '../../language/config/schema.ts';
 import { readBase } from '../../language/config/text.ts';
+import { compileRules, type Rules } from '../../language/rules/compile.ts';
+import { compileListeners, type Listener } from '../../language/rules/listeners.ts';
 import type { Profile } from '../../matrix/client.ts';
 import type { StoredBot } from '../../model/changes.ts';
 import { serverOf } from '../../model/identifiers.ts';
 import type { Origin } from '../../model/jobs.ts';
-import { compileRules, type Rules } from '../../language/rules/compile.ts';
-import { compileListeners, type Listener } from '../../language/rules/listeners.ts';
 import { matchesAnyGlob } from '../../support/glob.ts';
 import type { JsonObject } from '../../support/json.ts';
-import { below, validate, withReport, type Report } from '../../support/validate.ts';
+import { below, type Report, validate, withReport } from '../../support/validate.ts';
 import type { LayerContent } from './config-layers.ts';
-import { manifestSchema, resolvedManifestSchema, type Manifest } from './manifest.ts';
+import { type Manifest, manifestSchema, resolvedManifestSchema } from './manifest.ts';
 
 /** What follows from a stored manifest, whatever the config. */
 export interface Definition {
@@ -43,7 +43,8 @@ export interface Bot extends Definition {
 export function defineBot(stored: StoredBot, warn: Report = () => undefined): Definition {
   const { config, react, webhook } = validate(manifestSchema, stored.manifest, 'The manifest');
   return withReport('The manifest', (report) => {
-    if (config?.update_hook && !webhook) report(['webhook'], 'is required for config.update_hook');
+    for (const key of ['update_hook', 'notify'] as const)
+      if (config?.[key] && !webhook) report(['webhook'], `is required for config.${key}`);
     return {
       stored,
       base: config?.base === undefined ? undefined : readBase(config.base, below(report, 'config', 'base')),
@@ -105,4 +106,8 @@ export function originIn(bot: Pick<Bot, 'id' | 'userId'>, roomId: string): Origi
 /** Some clients start an encrypted chat only with a user who has a device, so a bot has its own from the start. */
 export function needsDevice({ active, manifest }: Bot): boolean {
   return active && manifest.encryption;
+}
+
+export function hasOwnListeners({ listeners }: Bot): boolean {
+  return listeners.some(({ own }) => own);
 }

@@ -1,26 +1,26 @@
-import { isDeepStrictEqual } from 'node:util';
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
-import type { ConfigAction } from '../../language/actions/schema.ts';
+import { isDeepStrictEqual } from 'node:util';
 import { copyOntoBase, mergeLayers, patchLayer } from '../../language/config/layers.ts';
 import { carrySecrets, type Secrets } from '../../language/config/secrets.ts';
 import {
-  mergeChanges,
-  retryOnConflict,
   type Changes,
   type Commit,
   type ConfigCause,
+  mergeChanges,
   type Precondition,
+  retryOnConflict,
 } from '../../model/changes.ts';
 import { newJob } from '../../model/jobs.ts';
-import { jsonBytes, ownValue, type JsonObject } from '../../support/json.ts';
+import { jsonBytes, type JsonObject, ownValue } from '../../support/json.ts';
+import { KeyedLimit } from '../../support/keyed-limit.ts';
 import { describeBytes, LIMITS } from '../../support/limits.ts';
 import { Refusal } from '../../support/refusal.ts';
 import type { Keyring } from '../../support/secrets.ts';
-import { KeyedLimit } from '../../support/keyed-limit.ts';
-import { below, withReport, type Report } from '../../support/validate.ts';
-import { configureBot, originIn, type Bot } from './bot.ts';
+import { below, type Report, withReport } from '../../support/validate.ts';
+import { type Bot, configureBot, originIn } from './bot.ts';
 import type { Catalogue } from './catalogue.ts';
-import { EMPTY_LAYER, sealLayer, type Layer, type LayerContent } from './config-layers.ts';
+import { EMPTY_LAYER, type Layer, type LayerContent, sealLayer } from './config-layers.ts';
+import { invoke, newInvocation } from './invocations.ts';
 import { carriedSecrets, unmaskConfig } from './masking.ts';
 
 /** Asks the backend to migrate a config. Throws a refusal if it does not. */
@@ -37,11 +37,22 @@ export interface Edit {
   readonly warn: Report;
 }
 
+/** What a `set_config` action asks for. */
+export interface ConfigPatch {
+  /** Empty for the bot's own layer. */
+  readonly roomId: string;
+  readonly values: JsonObject;
+  /** It answers a `config.changed`. To tell the backend of it could start a loop. */
+  readonly isSilent?: boolean;
+}
+
 /** New values for some of a bot's layers, by room. */
 type Draft = Map<string, JsonObject>;
 
 interface Planned {
   readonly changes: Changes;
+  /** The calls of `config.changed`. */
+  readonly notices: Changes;
   /** The bot as it will be, outside any room. */
   readonly bot: Bot;
 }
@@ -78,26 +89,23 @@ export class Configs {
       );
       const source = isPatch ? this.patched(bot, draft, roomId, given) : given;
       draft.set(roomId, await this.update(bot, draft, roomId, source, warn));
-      return (await this.plan(bot, draft, cause, { values, secrets })).changes;
+      const { changes, notices } = await this.plan(bot, draft, cause, { values, secrets });
+      return mergeChanges([changes, notices]);
     });
   }
 
   /** A backend's own changes, together with `others`. As in maubot, they go through no update. */
-  apply(
-    { id: botId, stored }: Bot,
-    roomId: string,
-    actions: readonly ConfigAction[],
-    others: Changes = {},
-  ): Promise<void> {
+  apply({ id: botId, stored }: Bot, patches: readonly ConfigPatch[], others: Changes = {}): Promise<void> {
     return this.write(botId, async (bot) => {
       if (bot.stored.createdAt !== stored.createdAt)
         throw Refusal.conflict(`The bot ${botId} has been deleted.`);
       const draft: Draft = new Map();
-      for (const { scope, values } of actions) {
-        const target = scope === 'room' ? this.catalogue.layerRoom(botId, roomId) : '';
+      for (const { roomId, values } of patches) {
+        const target = roomId && this.catalogue.layerRoom(botId, roomId);
         draft.set(target, this.patched(bot, draft, target, values));
       }
-      return mergeChanges([(await this.plan(bot, draft, 'action')).changes, others]);
+      const { changes, notices } = await this.plan(bot, draft, 'action');
+      return mergeChanges([changes, patches.some(({ isSilent }) => isSilent) ? {} : notices, others]);
     });
   }
 
@@ -171,6 +179,7 @@ export class Configs {
     const before = new Map([...draft.keys()].map((roomId) => [roomId, this.layer(bot.id, roomId)]));
     const old = new Map([...draft.keys()].map((roomId) => [roomId, catalogue.find(bot.id, roomId)]));
     const changes: Changes[] = [];
+    const notices: Changes[] = [];
     let result = bot;
     for (const roomId of new Set([
       ...draft.keys(),
@@ -189,7 +198,20 @@ export class Configs {
           (pointer) => !marked.includes(pointer) && !layer.secrets.includes(pointer),
         );
         if (roomId === '') result = { ...next, layers: [{ values, secrets }] };
-        if (isUnmasking || !isDeepStrictEqual(values, layer.values)) {
+        const isWritten = isUnmasking || !isDeepStrictEqual(values, layer.values);
+        if (
+          next.active &&
+          next.manifest.config?.notify &&
+          last?.stored.deleted === false &&
+          !isDeepStrictEqual(last.config, next.config)
+        ) {
+          const data = { revision: layer.revision + Number(isWritten), cause };
+          const place = catalogue.currentRoom(bot.id, roomId);
+          notices.push(
+            invoke(next, newInvocation(next, place, undefined, 'config.changed', data), Date.now()),
+          );
+        }
+        if (isWritten) {
           const sealed = sealLayer(keyring, bot.id, { values, secrets });
           const isNews = !isDeepStrictEqual(last?.manifest.commands, next.manifest.commands);
           changes.push({
@@ -203,7 +225,7 @@ export class Configs {
       // A bot may have overrides in thousands of rooms.
       await yieldToOthers();
     }
-    return { changes: mergeChanges(changes), bot: result };
+    return { changes: mergeChanges(changes), notices: mergeChanges(notices), bot: result };
   }
 
   /** Returns the bot as it would be in the room. */

@@ -1,14 +1,21 @@
-import { counterKey, type CounterKey } from '../../model/keys.ts';
 import { planNotice } from '../../language/actions/plan.ts';
-import type { Bot } from './bot.ts';
-import type { Catalogue } from './catalogue.ts';
-import { Refusal } from '../../support/refusal.ts';
-import { countInPeriod, type Changes, type Counter } from '../../model/changes.ts';
-import type { Invocation, InvocationState, InvocationType, Trigger } from '../../model/invocation.ts';
-import { newJob, type CallTask, type Job, type Origin } from '../../model/jobs.ts';
+import { type Changes, type Counter, countInPeriod } from '../../model/changes.ts';
+import type { RoomEvent } from '../../model/event.ts';
+import {
+  type Invocation,
+  type InvocationState,
+  type InvocationType,
+  isForBackend,
+  type Trigger,
+} from '../../model/invocation.ts';
+import { type CallTask, isJobOf, type Job, newJob, type Origin } from '../../model/jobs.ts';
+import { type CounterKey, counterKey } from '../../model/keys.ts';
 import { newId } from '../../support/ids.ts';
 import type { JsonObject } from '../../support/json.ts';
 import { LIMITS } from '../../support/limits.ts';
+import { Refusal } from '../../support/refusal.ts';
+import type { Bot } from './bot.ts';
+import type { Catalogue } from './catalogue.ts';
 
 export function newInvocation(
   bot: Bot,
@@ -107,4 +114,23 @@ export function botOf(catalogue: Catalogue, invocation: Invocation): Bot {
     throw Refusal.conflict(`The bot ${invocation.botId} has been disabled or deleted.`);
   }
   return bot;
+}
+
+/** Puts an event into the invocations that it has triggered, for their backends. */
+export function withEvent(changes: Changes, event: RoomEvent): Changes {
+  const { invocations, jobs } = changes;
+  if (!invocations) return changes;
+  const complete = <T extends Invocation>(one: T): T =>
+    one.trigger?.eventId === event.event_id && isForBackend(one.type) && !one.data.event
+      ? { ...one, data: { ...one.data, event } }
+      : one;
+  return {
+    ...changes,
+    invocations: invocations.map((one) => (one.status === 'rejected' ? one : complete(one))),
+    jobs: jobs?.map((job) =>
+      isJobOf('call', job)
+        ? { ...job, task: { ...job.task, invocation: complete(job.task.invocation) } }
+        : job,
+    ),
+  };
 }

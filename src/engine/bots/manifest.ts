@@ -1,10 +1,12 @@
 import { z } from 'zod';
-import { commandSchemaWith, type CommandDeclaration } from '../../language/commands/schema.ts';
-import { orReference, resolvedOnly, type OrReference } from '../../language/config/references.ts';
-import { userGlobSchema } from '../../model/identifiers.ts';
-import { listenerSchemaWith, type ListenerDeclaration } from '../../language/rules/listeners.ts';
+import { type CommandDeclaration, commandSchemaWith } from '../../language/commands/schema.ts';
+import { type OrReference, orReference, resolvedOnly } from '../../language/config/references.ts';
+import { type ListenerDeclaration, listenerSchemaWith } from '../../language/rules/listeners.ts';
 import { reactSchema } from '../../language/rules/schema.ts';
+import { userGlobSchema } from '../../model/identifiers.ts';
 import { LIMITS } from '../../support/limits.ts';
+import { listChoices } from '../../support/text.ts';
+import { PERMISSIONS } from './permissions.ts';
 
 export const botIdSchema = z
   .string()
@@ -61,12 +63,14 @@ const fixedKeys = z.strictObject({
       'must be {max, per_s} or false',
     )
     .default({ max: 30, per_s: 60 }),
+  permissions: z.array(z.enum(PERMISSIONS, `must be ${listChoices(PERMISSIONS)}`)).default([]),
   webhook: webhookSchema.optional(),
   config: z
     .strictObject({
       base: z.union([z.string(), object], 'must be a map, or YAML text').optional(),
       schema: object.optional(),
       update_hook: z.boolean().default(false),
+      notify: z.boolean().default(false),
     })
     .optional(),
   react: reactSchema.optional(),

@@ -1,17 +1,23 @@
 import { warnOfLostValues } from '../../language/commands/descriptions.ts';
-import { retryOnConflict, type Commit, type Precondition, type StoredBot } from '../../model/changes.ts';
+import {
+  type Commit,
+  mergeChanges,
+  type Precondition,
+  retryOnConflict,
+  type StoredBot,
+} from '../../model/changes.ts';
 import { newJob } from '../../model/jobs.ts';
 import type { Database } from '../../store/database.ts';
 import { wakeLanes } from '../../store/jobs.ts';
 import { asObject, jsonBytes, type JsonObject } from '../../support/json.ts';
 import { describeBytes, LIMITS } from '../../support/limits.ts';
-import { Refusal, type Issue } from '../../support/refusal.ts';
+import { type Issue, Refusal } from '../../support/refusal.ts';
 import type { Keyring } from '../../support/secrets.ts';
 import { below, collect, issueAt, validate } from '../../support/validate.ts';
-import { configureBot, defineBot, needsDevice, originIn, type Bot } from './bot.ts';
+import { type Bot, configureBot, defineBot, needsDevice, originIn } from './bot.ts';
 import type { Catalogue } from './catalogue.ts';
 import type { Configs } from './configs.ts';
-import { manifestSchema, type FixedManifest } from './manifest.ts';
+import { type FixedManifest, manifestSchema } from './manifest.ts';
 import { unmaskManifest } from './masking.ts';
 import { generateSecret, openSecrets, rotated, sealSecrets } from './webhook-secrets.ts';
 
@@ -29,6 +35,8 @@ export interface SaveOptions {
   /** Goes through every check, the update hook included, and writes nothing. */
   readonly isDryRun?: boolean;
 }
+
+const AMEND_TRIES = 20;
 
 function withoutSecret(manifest: JsonObject): JsonObject {
   if (!manifest.webhook) return manifest;
@@ -92,7 +100,7 @@ export class Registry {
       warnOfLostValues(bare.commands, below(collect(warnings), 'commands'));
       const fault = bare.schema?.fault();
       if (fault) throw Refusal.invalid('The manifest is not valid.', [issueAt(['config', 'schema'], fault)]);
-      const { changes, bot } = await configs.migrate(current, bare, collect(warnings));
+      const { changes, notices, bot } = await configs.migrate(current, bare, collect(warnings));
       const change = current ? 'updated' : 'created';
       if (isDryRun) return { bot, change, warnings };
       const jobs = (['profile', 'advertise'] as const).map((kind) => newJob(originIn(bot, ''), { kind }));
@@ -104,10 +112,26 @@ export class Registry {
         jobs.push(
           ...catalogue.roomsOf(id).map((roomId) => newJob(originIn(bot, roomId), { kind: 'prepare' })),
         );
-      await commit({ bots: [stored], configs: changes.configs, jobs });
+      await commit(mergeChanges([{ bots: [stored], configs: changes.configs, jobs }, notices]));
       if (current?.active && !bot.active) await wakeLanes(db, id);
       return { bot, change, generatedSecret, warnings };
     });
+  }
+
+  /** Replaces some keys of a bot's manifest, and keeps the others as they are at that moment. */
+  async amend(id: string, keys: JsonObject): Promise<Saved> {
+    const moved = Refusal.conflict('The bot is being changed by others. Try again.');
+    for (let tries = 1; ; tries++) {
+      const { manifest, revision } = this.catalogue.get(id).stored;
+      const precondition: Precondition = (current) => {
+        if (current !== revision) throw moved;
+      };
+      try {
+        return await this.save({ ...manifest, ...keys }, { precondition });
+      } catch (error) {
+        if (error !== moved || tries === AMEND_TRIES) throw error;
+      }
+    }
   }
 
   /** Forgets all that the bot has stored or waiting, and leaves every room. Matrix keeps the user for ever. */

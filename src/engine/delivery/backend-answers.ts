@@ -28,12 +28,17 @@ export class BackendAnswers {
         const warning = /"(actions|text|markdown|html)"\s*:/.test(result.body.toString('utf8', 0, 1000))
           ? 'The actions in a 202 are ignored. Answer 200, or use the callback.'
           : undefined;
-        return await finishCall(configs, bot, job, { actions: [], warning }, 'accepted');
+        return await finishCall(catalogue, configs, bot, job, { actions: [], warning }, 'accepted');
       }
       const origin = answerOrigin(catalogue, job);
       const kind = job.task.prompt ? 'suggestions' : 'answer';
-      const plan = await planner.plan(bot.id, { kind, bytes: result.body, trigger: origin.trigger });
-      return await finishCall(configs, bot, { ...job, ...origin }, plan, 'succeeded');
+      const plan = await planner.plan(bot.id, {
+        kind,
+        bytes: result.body,
+        roomId: origin.roomId,
+        trigger: origin.trigger,
+      });
+      return await finishCall(catalogue, configs, bot, { ...job, ...origin }, plan, 'succeeded');
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       return {

@@ -1,20 +1,21 @@
-import { ANSWER, isConfigAction, type Plan } from '../../language/actions/body.ts';
+import { ANSWER, type Plan } from '../../language/actions/body.ts';
 import { planNotice } from '../../language/actions/plan.ts';
+import { type Changes, mergeChanges } from '../../model/changes.ts';
+import type { InvocationStatus } from '../../model/invocation.ts';
+import type { CallTask, Job } from '../../model/jobs.ts';
+import type { Database } from '../../store/database.ts';
+import { readRoutingState } from '../../store/routing-state.ts';
+import { Budget } from '../../support/budget.ts';
 import type { Bot } from '../bots/bot.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
 import type { Configs } from '../bots/configs.ts';
 import { isAwaited, noticeCounterName, withFewNotices } from '../bots/invocations.ts';
 import { withoutSecrets } from '../bots/masking.ts';
-import { mergeChanges, type Changes } from '../../model/changes.ts';
-import type { InvocationStatus } from '../../model/invocation.ts';
-import type { CallTask, Job } from '../../model/jobs.ts';
 import { tellClosed } from '../prompts/close.ts';
 import { openPrompt, type Suggestions } from '../prompts/open.ts';
 import { argumentOf } from '../prompts/subject.ts';
 import { checkSuggestions } from '../prompts/suggest.ts';
-import type { Database } from '../../store/database.ts';
-import { readRoutingState } from '../../store/routing-state.ts';
-import { Budget } from '../../support/budget.ts';
-import { changesFor } from './action-changes.ts';
+import { effectsOf, patchesOf } from './action-changes.ts';
 import { noteAnswer } from './loop-guard.ts';
 
 // What each way for a call to end means for the invocation and for the room.
@@ -61,6 +62,7 @@ export async function giveUpCall(db: Database, bot: Bot, job: Call, error: strin
 
 /** Throws a refusal if the answer is of no use. */
 export async function finishCall(
+  catalogue: Catalogue,
   configs: Configs,
   bot: Bot,
   job: Call,
@@ -69,10 +71,11 @@ export async function finishCall(
 ): Promise<Changes> {
   const { prompt, invocation } = job.task;
   if (!prompt) {
-    const changes = await changesFor(bot, job, plan.actions, ANSWER);
+    const effects = await effectsOf(catalogue, bot, job, plan.actions, ANSWER);
+    const { changes } = effects;
     // This has a commit of its own: in the lane's, a conflict over the config would have the backend called again.
-    const patches = plan.actions.filter(isConfigAction);
-    if (patches.length > 0) await configs.apply(bot, job.roomId, patches);
+    const patches = patchesOf(effects, invocation.type);
+    if (patches.length > 0) await configs.apply(bot, patches);
     const counters = invocation.type === 'listener.matched' && changes.jobs ? [noteAnswer(job)] : [];
     return mergeChanges([settled(job, status, undefined, plan.warning), changes, { counters }]);
   }

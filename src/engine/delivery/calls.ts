@@ -1,19 +1,20 @@
-import type { Bot } from '../bots/bot.ts';
-import type { Catalogue } from '../bots/catalogue.ts';
-import { isAwaited } from '../bots/invocations.ts';
 import type { Homeserver } from '../../matrix/homeserver.ts';
-import { mergeChanges, type Changes, type Outcome } from '../../model/changes.ts';
-import { retryForCall, type History } from '../../model/failure.ts';
-import { type Step } from '../../model/invocation.ts';
-import { laneId, logFields, newJob, type CallTask, type Job } from '../../model/jobs.ts';
+import { type Changes, mergeChanges, type Outcome } from '../../model/changes.ts';
+import { type History, retryForCall } from '../../model/failure.ts';
+import type { Step } from '../../model/invocation.ts';
+import { type CallTask, type Job, laneId, logFields, newJob } from '../../model/jobs.ts';
 import type { Database } from '../../store/database.ts';
 import type { AwaitRoom } from '../../support/large-items.ts';
 import type { Logger } from '../../support/log.ts';
 import { Refusal } from '../../support/refusal.ts';
+import type { Bot } from '../bots/bot.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
+import { isAwaited } from '../bots/invocations.ts';
 import { resolveAliases } from './aliases.ts';
 import type { BackendAnswers } from './backend-answers.ts';
-import { checkForLoop, LOOP_ERROR } from './loop-guard.ts';
 import { giveUpCall, rejectCall, settled } from './call-outcomes.ts';
+import type { EventReader } from './event-reader.ts';
+import { checkForLoop, LOOP_ERROR } from './loop-guard.ts';
 import type { WebhookClient } from './webhook-client.ts';
 
 const FULL_OUTBOX: Outcome = {
@@ -37,6 +38,7 @@ export class Calls {
     private readonly homeserver: Homeserver,
     private readonly webhooks: WebhookClient,
     private readonly answers: BackendAnswers,
+    private readonly events: EventReader,
     private readonly isFull: (lane: string) => boolean,
     private readonly log: Logger,
   ) {}
@@ -74,6 +76,11 @@ export class Calls {
       if (!(error instanceof Refusal)) throw error;
       return { changes: rejectCall(bot, job, error.message) };
     }
+
+    // Routing had another event in hand if a prompt came in between.
+    const { trigger } = invocation;
+    if (trigger && !data.event)
+      data = { ...data, event: await this.events.trigger(bot, job.roomId, trigger.eventId) };
 
     const started = performance.now();
     const result = await webhooks.invoke(bot, { ...invocation, data }, awaitRoom);

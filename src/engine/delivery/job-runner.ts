@@ -1,13 +1,14 @@
 import type { Homeserver } from '../../matrix/homeserver.ts';
 import type { Outcome } from '../../model/changes.ts';
-import { DatabaseError, diagnose, HomeserverError, retryFor, type History } from '../../model/failure.ts';
-import { isInboxJob, isJobOf, logFields, type InboxTask, type Job } from '../../model/jobs.ts';
+import { DatabaseError, diagnose, type History, HomeserverError, retryFor } from '../../model/failure.ts';
+import { type InboxTask, isInboxJob, isJobOf, type Job, logFields } from '../../model/jobs.ts';
 import type { AwaitRoom } from '../../support/large-items.ts';
 import type { Logger } from '../../support/log.ts';
 import { explain, Refusal } from '../../support/refusal.ts';
-import type { Calls } from './calls.ts';
-import type { Outbox, OutboxJob } from './outbox.ts';
 import { failCall } from './call-outcomes.ts';
+import type { Calls } from './calls.ts';
+import type { OutboxJob } from './outbox-outcomes.ts';
+import type { Outbox } from './outbox.ts';
 
 interface Inbox {
   run(job: Job<InboxTask>, history: History): Promise<Outcome>;

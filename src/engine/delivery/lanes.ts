@@ -1,17 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Catalogue } from '../bots/catalogue.ts';
 import type { Changes } from '../../model/changes.ts';
 import { commitChanges, type Receipt } from '../../store/commit.ts';
 import type { Database } from '../../store/database.ts';
-import { claimLanes, jobsByLane, readBacklog, renewLanes, type Lease } from '../../store/lanes.ts';
 import { GroupCommit } from '../../store/group-commit.ts';
+import { claimLanes, jobsByLane, type Lease, readBacklog, renewLanes } from '../../store/lanes.ts';
 import { newId } from '../../support/ids.ts';
 import { LargeItems } from '../../support/large-items.ts';
 import type { Logger } from '../../support/log.ts';
 import type { Metrics } from '../../support/metrics.ts';
 import { Repeater } from '../../support/repeater.ts';
-import { LaneWorker, type Replica } from './lane-worker.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
 import type { JobRunner } from './job-runner.ts';
+import { LaneWorker, type Replica } from './lane-worker.ts';
 
 const LEASE_MS = 10_000;
 const RENEW_MS = 3000;
@@ -24,6 +24,8 @@ const CLAIM_LIMIT = 200;
  */
 export class Lanes {
   readonly largeItems = new LargeItems();
+  /** Called with each commit that this replica has made. */
+  onCommit: (changes: Changes) => void = () => undefined;
   private lease: Lease = { owner: newId('replica'), ms: LEASE_MS, taking: false };
   private runner: JobRunner | undefined;
   private readonly held = new Map<string, LaneWorker>();
@@ -83,6 +85,7 @@ export class Lanes {
     }
     for (const { error } of changes.undelivered ?? [])
       if (error) this.metrics.invocations.inc({ status: 'failed' });
+    this.onCommit(changes);
     const added = jobsByLane(changes.jobs ?? []);
     for (const lane of receipt.lanes) {
       const jobs = added.get(lane.id);

@@ -1,18 +1,19 @@
 import { createHmac } from 'node:crypto';
 import { Agent } from 'undici';
-import type { Bot } from '../bots/bot.ts';
-import { withoutSecrets } from '../bots/masking.ts';
-import { openSecrets } from '../bots/webhook-secrets.ts';
-import { publicFields, type Invocation } from '../../model/invocation.ts';
+import { withFileUrl } from '../../model/attachment.ts';
+import { type Invocation, publicFields } from '../../model/invocation.ts';
 import { retryAfterMs } from '../../support/backoff.ts';
-import { exchange, TimedOut, TooLarge, type Bounds, type Incoming } from '../../support/http-request.ts';
-import { toJson, type JsonObject } from '../../support/json.ts';
+import { type Bounds, exchange, type Incoming, TimedOut, TooLarge } from '../../support/http-request.ts';
+import { type JsonObject, toJson } from '../../support/json.ts';
+import { KeyedLimit } from '../../support/keyed-limit.ts';
 import { describeBytes, LIMITS } from '../../support/limits.ts';
 import { explain } from '../../support/refusal.ts';
 import type { Keyring } from '../../support/secrets.ts';
 import { abbreviate } from '../../support/text.ts';
-import { KeyedLimit } from '../../support/keyed-limit.ts';
-import { AddressRefused, guardedConnector, type AllowList } from './address-guard.ts';
+import type { Bot } from '../bots/bot.ts';
+import { withoutSecrets } from '../bots/masking.ts';
+import { openSecrets } from '../bots/webhook-secrets.ts';
+import { AddressRefused, type AllowList, guardedConnector } from './address-guard.ts';
 import { DnsLookups } from './dns-lookups.ts';
 
 export interface Webhook {
@@ -101,11 +102,12 @@ export class WebhookClient {
 
   invoke(bot: Bot, invocation: Invocation, awaitRoom: AnswerBounds['awaitRoom']): Promise<CallResult> {
     const { id, type, createdAt: timestamp } = invocation;
-    const callback = {
-      url: `${this.publicUrl}/api/v1/invocations/${id}/actions`,
-      token: this.keyring.callbackToken(id),
-    };
-    const data = Object.assign(publicFields(invocation), { config: bot.config, callback });
+    const base = `${this.publicUrl}/api/v1/invocations/${id}`;
+    const callback = { url: `${base}/actions`, token: this.keyring.callbackToken(id) };
+    const data = Object.assign(withFileUrl(publicFields(invocation), `${base}/file`), {
+      config: bot.config,
+      callback,
+    });
     return this.call(bot, { id, type, timestamp, data }, { awaitRoom });
   }
 
@@ -139,7 +141,7 @@ export class WebhookClient {
         const signing = openSecrets(this.keyring, bot.stored).map(({ secret }) =>
           secret.slice('whsec_'.length),
         );
-        return withoutSecrets(bot, text, [this.keyring.callbackToken(id), ...signing]);
+        return withoutSecrets(bot, text, [this.keyring.callbackSignature(id), ...signing]);
       });
     } catch (error) {
       if (error instanceof AddressRefused) return failed(error.message, false);

@@ -1,7 +1,9 @@
 import { canonical } from '../../language/actions/content.ts';
-import { wordsOf, helpText, type Argument, type Command } from '../../language/commands/command.ts';
-import { showValue } from '../../language/commands/usage.ts';
 import { expected } from '../../language/commands/argument-types.ts';
+import { type Argument, type Command, helpText, wordsOf } from '../../language/commands/command.ts';
+import { writeDuration } from '../../language/commands/duration.ts';
+import { showValue } from '../../language/commands/usage.ts';
+import { isAttachment } from '../../model/attachment.ts';
 import type { Prompt } from '../../model/prompt.ts';
 import { jsonBytes, type JsonObject } from '../../support/json.ts';
 import { abbreviate } from '../../support/text.ts';
@@ -30,10 +32,10 @@ export function askFor(argument: Argument, command?: string): string {
 
 export function askToRun(sigil: string, command: Command, values: JsonObject, lead?: string): string {
   const entries = command.arguments.filter(({ name }) => Object.hasOwn(values, name));
-  const lines = entries.map(
-    ({ name, label }) =>
-      `${label}: ${showBriefly(values[name], Math.floor(SHOWN_CHARACTERS / entries.length))}`,
-  );
+  const lines = entries.map(({ name, label, type }) => {
+    const value = type === 'duration' ? ([values[name]].flat() as number[]).map(writeDuration) : values[name];
+    return `${label}: ${showBriefly(value, Math.floor(SHOWN_CHARACTERS / entries.length))}`;
+  });
   return [...(lead ? [lead] : []), `Run ${sigil}${wordsOf(command).join(' ')}?`, ...lines].join('\n');
 }
 
@@ -50,7 +52,9 @@ function instructions({ options, default: fallback }: Prompt, argument: Argument
   const own = isNumeric && options.length > 0 ? `${expected(argument)} in "quotes"` : expected(argument);
   return [
     options.length === 0
-      ? `Reply to this message with ${own}.`
+      ? argument.type === 'file'
+        ? 'Send the file here.'
+        : `Reply to this message with ${own}.`
       : `React, or say a number from the list${isClosedList ? '' : `, or reply with ${own}`}.`,
     ...(fallback === undefined
       ? []
@@ -60,10 +64,12 @@ function instructions({ options, default: fallback }: Prompt, argument: Argument
 }
 
 function mixin({ subject, options, default: fallback }: Prompt, command: Command | undefined): JsonObject {
-  if (subject.kind !== 'argument' || !command) return {};
+  if (subject.kind !== 'argument' || !command || subject.argument === command.file?.name) return {};
   const content = canonical({
     syntax: command.syntax,
-    arguments: Object.fromEntries(Object.entries(subject.given).filter(([, value]) => value !== null)),
+    arguments: Object.fromEntries(
+      Object.entries(subject.given).filter(([, value]) => value !== null && !isAttachment(value)),
+    ),
     suggested_arguments: { [subject.argument]: { suggested: options, default: fallback ?? undefined } },
   });
   return jsonBytes(content) <= MIXIN_BYTES ? { [MIXIN]: content } : {};

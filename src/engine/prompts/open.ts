@@ -1,17 +1,17 @@
 import { placement } from '../../language/actions/relations.ts';
 import type { PromptAction } from '../../language/actions/schema.ts';
-import { originIn, type Bot } from '../bots/bot.ts';
-import { invoke, newInvocation } from '../bots/invocations.ts';
 import type { Bound } from '../../language/commands/bind.ts';
 import { bindNamed } from '../../language/commands/block.ts';
-import { wordsOf, type Argument } from '../../language/commands/command.ts';
+import { type Argument, wordsOf } from '../../language/commands/command.ts';
 import type { Changes } from '../../model/changes.ts';
-import { newJob, type Origin } from '../../model/jobs.ts';
+import { askedIn, newJob, type Origin } from '../../model/jobs.ts';
 import type { Asking, Prompt, Subject } from '../../model/prompt.ts';
 import { newId } from '../../support/ids.ts';
 import { jsonBytes } from '../../support/json.ts';
 import { quote } from '../../support/text.ts';
 import { below, type Report } from '../../support/validate.ts';
+import { type Bot, originIn } from '../bots/bot.ts';
+import { invoke, newInvocation } from '../bots/invocations.ts';
 import { askFor, askToRun, promptContent, seededKeys } from './message.ts';
 import { argumentOf, commandOf, compileQuestion } from './subject.ts';
 
@@ -26,6 +26,7 @@ const OPTION_BYTES = 12_000;
 
 /** Undefined if only the backend can tell. */
 function declaredOptions(argument: Argument): readonly unknown[] | undefined {
+  if (argument.type === 'file') return [];
   return argument.suggestions ?? argument.enum ?? (argument.type === 'boolean' ? [true, false] : undefined);
 }
 
@@ -110,7 +111,7 @@ export function proceed(
 
 export function planPrompt(bot: Bot, origin: Origin, action: PromptAction, report: Report): Changes {
   const { roomId, trigger, invocationId } = origin;
-  const who = [action.who ?? trigger?.sender ?? '*'].flat();
+  const who = [action.who ?? askedIn(origin)?.trigger.sender ?? '*'].flat();
   const asking = {
     roomId,
     who,

@@ -1,14 +1,10 @@
 import { planNotice } from '../../language/actions/plan.ts';
-import { ignores, originIn, type Bot } from '../bots/bot.ts';
-import { isExpired, newInvocation } from '../bots/invocations.ts';
-import type { Devices, DecryptResult } from '../encryption/devices.ts';
 import type { Homeserver } from '../../matrix/homeserver.ts';
-import { countInPeriod, isEmpty, mergeChanges, type Changes, type Outcome } from '../../model/changes.ts';
+import { type Changes, countInPeriod, isEmpty, mergeChanges, type Outcome } from '../../model/changes.ts';
 import type { RoomEvent } from '../../model/event.ts';
 import { diagnose, HomeserverError } from '../../model/failure.ts';
-import { laneOf, newJob, type DecryptTask, type Job } from '../../model/jobs.ts';
-import type { Catalogue } from '../bots/catalogue.ts';
-import { counterKey, dedupeKey, type DedupeKey } from '../../model/keys.ts';
+import { type DecryptTask, type Job, laneOf, newJob } from '../../model/jobs.ts';
+import { counterKey, type DedupeKey, dedupeKey } from '../../model/keys.ts';
 import type { Database } from '../../store/database.ts';
 import { readHead } from '../../store/lanes.ts';
 import { backoffMs } from '../../support/backoff.ts';
@@ -16,10 +12,14 @@ import { timeOf } from '../../support/ids.ts';
 import { LIMITS } from '../../support/limits.ts';
 import { Refusal } from '../../support/refusal.ts';
 import { sha256 } from '../../support/secrets.ts';
+import { type Bot, hasOwnListeners, ignores, originIn } from '../bots/bot.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
+import { isExpired, newInvocation } from '../bots/invocations.ts';
+import type { DecryptResult, Devices } from '../encryption/devices.ts';
 import { botsToHear } from './hearing-bots.ts';
+import { routeEvent, triggerOf } from './route-event.ts';
 import type { Router } from './router.ts';
 import type { RoutingState } from './routing-state.ts';
-import { routeEvent, triggerOf } from './route-event.ts';
 
 // An encrypted event whose key is missing moves aside from its room's inbox, to a lane for its session.
 
@@ -57,7 +57,8 @@ function giveUp(
   const name = counterKey({ kind: 'unreadable', roomId: event.room_id, sender: event.sender });
   const counter = countInPeriod(name, state.counter(name), Date.now(), NOTICE_EVERY_MS);
   const origin = { ...originIn(first.bot, event.room_id), trigger: triggerOf(event) };
-  const tells = counter.count === 1 && !isExpired(event.origin_server_ts);
+  const tells =
+    counter.count === 1 && !isExpired(event.origin_server_ts) && !state.catalogue.findByUserId(event.sender);
   return mergeChanges([
     ...failures.map(({ bot, cause }) => record(bot, event, 'failed', `It could not be decrypted. ${cause}`)),
     {
@@ -91,9 +92,13 @@ export class Decrypter {
           .flat()
           .filter(({ active, id }) => active && catalogue.membership(id, event.room_id))
       : await this.router.withLookups(event.sender, arrivedAt, (state) => botsToHear(event, state));
+    const isOwn = catalogue.findByUserId(event.sender) !== undefined;
     const bots = audience.filter(
       (bot) =>
-        bot.manifest.encryption && !ignores(bot, event.sender) && (waiting?.botIds.includes(bot.id) ?? true),
+        bot.manifest.encryption &&
+        (!isOwn || hasOwnListeners(bot)) &&
+        !ignores(bot, event.sender) &&
+        (waiting?.botIds.includes(bot.id) ?? true),
     );
     const tries = await Promise.all(
       bots.map(async (bot): Promise<Try> =>

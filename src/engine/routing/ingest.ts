@@ -1,20 +1,21 @@
 import type { PushClock } from '../../matrix/push-clock.ts';
 import {
+  type Changes,
+  type Commit,
   Conflict,
   isEmpty,
   mergeChanges,
   retryOnConflict,
-  type Changes,
-  type Commit,
 } from '../../model/changes.ts';
 import { isSoftFailed, readEvent, type RoomEvent } from '../../model/event.ts';
 import { faultOf } from '../../model/failure.ts';
 import { Budget, Postponed } from '../../support/budget.ts';
 import type { Logger } from '../../support/log.ts';
+import { toInbox } from './inbox.ts';
+import { RoomIndex } from './room-index.ts';
+import { routeEvent } from './route-event.ts';
 import type { Router } from './router.ts';
 import type { RoutingState } from './routing-state.ts';
-import { toInbox } from './inbox.ts';
-import { routeEvent } from './route-event.ts';
 
 // Routing must not keep the process from everything else for a whole transaction.
 const RUN_MS = 30;
@@ -69,7 +70,8 @@ export class Ingest {
   private admit(event: RoomEvent, state: RoutingState, times: RoomTimes): Changes {
     const { catalogue } = state;
     const { room_id: roomId, state_key: stateKey } = event;
-    if (stateKey === undefined && catalogue.findByUserId(event.sender)) return {};
+    const isOwn = stateKey === undefined && catalogue.findByUserId(event.sender);
+    if (isOwn && !RoomIndex.of(catalogue.botsIn(roomId)).hasOwnListeners) return {};
     if (event.type === 'm.room.encrypted') {
       // A redacted event has no ciphertext left.
       const isReadable = stateKey === undefined && typeof event.content.ciphertext === 'string';

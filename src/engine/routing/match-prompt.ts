@@ -1,22 +1,23 @@
 import { isDeepStrictEqual } from 'node:util';
 import { planNotice } from '../../language/actions/plan.ts';
-import { ignores, originIn, type Bot } from '../bots/bot.ts';
 import { blockIn } from '../../language/commands/block.ts';
 import { hasAt, skipSpace } from '../../language/commands/tokenizer.ts';
+import { type Attachment, attachmentOf } from '../../model/attachment.ts';
 import { reactionIn } from '../../model/event.ts';
 import type { Trigger } from '../../model/invocation.ts';
 import type { OpenPrompt } from '../../model/prompt.ts';
-import { readFreely, readListed, readReaction, type Answer } from '../prompts/parse-answer.ts';
-import { HINT_MARKER, MARKER } from '../prompts/message.ts';
-import { settlePrompt } from '../prompts/apply-answer.ts';
-import { argumentOf } from '../prompts/subject.ts';
 import { Budget } from '../../support/budget.ts';
 import { matchesAnyGlob } from '../../support/glob.ts';
 import { timeOf } from '../../support/ids.ts';
 import { asObject, type JsonObject } from '../../support/json.ts';
+import { type Bot, ignores, originIn } from '../bots/bot.ts';
+import { settlePrompt } from '../prompts/apply-answer.ts';
+import { HINT_MARKER, MARKER } from '../prompts/message.ts';
+import { type Answer, readFreely, readListed, readReaction } from '../prompts/parse-answer.ts';
+import { argumentOf } from '../prompts/subject.ts';
+import { askerIn, type Routed, type RoutingContext, sentAt } from './context.ts';
+import { type BotMatch, type CommandMatch, inputOf } from './match-command.ts';
 import { withinRateLimit } from './rate-limit.ts';
-import { inputOf, type BotMatch, type CommandMatch } from './match-command.ts';
-import { askerIn, sentAt, type Routed, type RoutingContext } from './context.ts';
 
 interface Candidate {
   readonly bot: Bot;
@@ -110,6 +111,28 @@ function byBlock(candidates: readonly Candidate[], { bot, result }: BotMatch): F
   return undefined;
 }
 
+/** Without a relation, only a prompt in the same thread that names the sender is near enough. */
+function nearTo({ trigger, event }: RoutingContext, candidates: readonly Candidate[]): Candidate[] {
+  return candidates.filter(
+    ({ prompt }) =>
+      (prompt.trigger?.threadId ?? null) === trigger.threadId && prompt.who.includes(event.sender),
+  );
+}
+
+/** Few clients can send a file as a reply, so the next one from the person who was asked for it will do. */
+function byFile(context: RoutingContext, value: Attachment): Found | undefined {
+  const { trigger } = context;
+  const candidates = candidatesIn(context, false).filter(
+    ({ bot, prompt }) => argumentOf(bot, prompt.subject)?.type === 'file',
+  );
+  const pointed = pointedAt(context, candidates, trigger.replyTo ?? trigger.threadId);
+  const found =
+    pointed ??
+    hintedAt(context, candidates) ??
+    (trigger.replyTo ? undefined : nearTo(context, candidates)[0]);
+  return found && { ...found, answer: { kind: 'value', value } };
+}
+
 function byText(
   context: RoutingContext,
   candidates: readonly Candidate[],
@@ -120,11 +143,7 @@ function byText(
   const pointed: ReturnType<typeof hintedAt> =
     pointedAt(context, candidates, trigger.replyTo ?? trigger.threadId) ?? hintedAt(context, candidates);
   if (trigger.replyTo && !pointed) return undefined;
-  // Without a relation, only a prompt in the same thread that names the sender is near enough.
-  const near = candidates.filter(
-    ({ prompt }) =>
-      (prompt.trigger?.threadId ?? null) === trigger.threadId && prompt.who.includes(event.sender),
-  );
+  const near = nearTo(context, candidates);
   const [first] = pointed ? [pointed] : near;
   if (!first) return undefined;
   const input = inputOf(context, first.bot);
@@ -150,6 +169,8 @@ function byText(
 
 function find(context: RoutingContext, match: CommandMatch | undefined): Found | undefined {
   const { event, content } = context;
+  const attachment = !match && attachmentOf(event);
+  if (attachment) return byFile(context, attachment);
   const isText = event.type === 'm.room.message' && content.msgtype === 'm.text';
   const block =
     match?.kind === 'command' && match.claims.length === 1 && match.claims[0].block

@@ -1,10 +1,10 @@
-import { acceptsInviteFrom, originIn, type Bot } from '../bots/bot.ts';
-import type { Catalogue } from '../bots/catalogue.ts';
-import { mergeChanges, type Changes } from '../../model/changes.ts';
+import { type Changes, mergeChanges } from '../../model/changes.ts';
 import type { RoomEvent } from '../../model/event.ts';
 import { isUserId, looksLikeId, serverOf } from '../../model/identifiers.ts';
 import { newInboxJob, newJob } from '../../model/jobs.ts';
 import { asArray, asObject } from '../../support/json.ts';
+import { acceptsInviteFrom, type Bot, originIn } from '../bots/bot.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
 import { sentAt } from './context.ts';
 
 // The inviting server may not have stored its invite yet. A rejection cannot be tried again, so it waits.
@@ -122,4 +122,15 @@ export function routeRoomChange(catalogue: Catalogue, event: RoomEvent): Changes
     .membersOf(event.room_id)
     .map((bot) => newJob(originIn(bot, event.room_id), { kind: 'advertise' }));
   return { jobs };
+}
+
+/** The bot whose join this is, or whose invite, if it accepts that. */
+export function newcomerIn(catalogue: Catalogue, event: RoomEvent): Bot | undefined {
+  const { type, state_key: userId = '', room_id: roomId, sender, content } = event;
+  const member = type === 'm.room.member' ? catalogue.findByUserId(userId) : undefined;
+  const bot = member && catalogue.find(member.id, roomId);
+  if (!bot?.active) return undefined;
+  return content.membership === 'join' || (content.membership === 'invite' && acceptsInviteFrom(bot, sender))
+    ? bot
+    : undefined;
 }

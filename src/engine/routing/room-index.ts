@@ -1,15 +1,15 @@
-import type { Bot } from '../bots/bot.ts';
 import {
   hasAt,
+  type Input,
   nextToken,
   readWord,
   skipSalutation,
   skipSpace,
-  tokenAt,
-  type Input,
   type Token,
+  tokenAt,
 } from '../../language/commands/tokenizer.ts';
 import { groupBy } from '../../support/collections.ts';
+import { type Bot, hasOwnListeners } from '../bots/bot.ts';
 
 /** The bots that a text may be for, and where their part of it begins. A sigil may still stand there. */
 export interface Addressees {
@@ -40,6 +40,8 @@ export class RoomIndex {
   readonly bots: readonly Bot[];
   /** The bots that have rules or listeners. */
   readonly withRulesOrListeners: readonly Bot[];
+  /** Whether any bot here listens to the gateway's own. */
+  readonly hasOwnListeners: boolean;
   readonly eventTypes: ReadonlySet<string>;
   readonly byUserId: ReadonlyMap<string, Bot>;
   private readonly byWord: ReadonlyMap<string, readonly Bot[]>;
@@ -59,6 +61,7 @@ export class RoomIndex {
     this.withRulesOrListeners = all.filter(
       ({ rules, listeners }) => rules !== undefined || listeners.length > 0,
     );
+    this.hasOwnListeners = all.some(hasOwnListeners);
     const sigilOf = (bot: Bot): string => bot.manifest.sigil.toLowerCase();
     const eventTypes = bots.flatMap(({ commands }) =>
       [...commands.byKey.values()].map(({ eventType }) => eventType),

@@ -1,19 +1,27 @@
-import { dedupeKey } from '../../model/keys.ts';
-import type { Bot } from '../bots/bot.ts';
-import { isExpired } from '../bots/invocations.ts';
-import { isEmpty, mergeChanges, type Changes } from '../../model/changes.ts';
-import { identityOf, reactionIn, relationsOf, withoutFallbacks, type RoomEvent } from '../../model/event.ts';
+import { type Changes, isEmpty, mergeChanges } from '../../model/changes.ts';
+import {
+  identityOf,
+  reactionIn,
+  relationsOf,
+  type RoomEvent,
+  withEdit,
+  withoutFallbacks,
+} from '../../model/event.ts';
 import type { Trigger } from '../../model/invocation.ts';
+import { dedupeKey } from '../../model/keys.ts';
 import { asObject } from '../../support/json.ts';
-import { isAsked, routeAnswer } from './match-prompt.ts';
+import { type Bot, hasOwnListeners } from '../bots/bot.ts';
+import { isExpired, withEvent } from '../bots/invocations.ts';
+import { type Routed, type RoutingContext, sentAt } from './context.ts';
 import { botsToHear } from './hearing-bots.ts';
-import { routeCommand } from './run-command.ts';
-import type { RoutingState } from './routing-state.ts';
-import { routeRoomChange } from './membership.ts';
-import { withinQueueLimit } from './overflow.ts';
 import { matchCommand } from './match-command.ts';
-import { sentAt, type Routed, type RoutingContext } from './context.ts';
-import { routeRulesAndListeners } from './rules-and-listeners.ts';
+import { isAsked, routeAnswer } from './match-prompt.ts';
+import { newcomerIn, routeRoomChange } from './membership.ts';
+import { withinQueueLimit } from './overflow.ts';
+import { RoomIndex } from './room-index.ts';
+import type { RoutingState } from './routing-state.ts';
+import { routeOwnListeners, routeRulesAndListeners } from './rules-and-listeners.ts';
+import { routeCommand } from './run-command.ts';
 
 export interface RouteOptions {
   /** In place of the room's own, for a dry run or for those that could decrypt the event. */
@@ -60,7 +68,7 @@ function routeEdit(context: RoutingContext, originalId: string): Routed {
   const { changes, ran } = routeAnswer(repaired, match) ?? (match ? routeCommand(repaired, match) : NOTHING);
   return {
     changes: mergeChanges([
-      changes,
+      withEvent(changes, withEdit(original, context.event)),
       { dedupeKeys: ran ? [dedupeKey({ kind: 'ran', eventId: originalId })] : [] },
     ]),
     ran,
@@ -86,18 +94,40 @@ function routeMessage(context: RoutingContext): Routed {
   return threadId ? routeMessage({ ...context, trigger: { ...trigger, threadId } }) : { changes: all, ran };
 }
 
+/** What the bots make of an event. Those of the gateway's own bots, and a bot's own invite, reach only listeners with `own`. */
+function routeSaid(
+  event: RoomEvent,
+  state: RoutingState,
+  { bots: given, scope, explain }: RouteOptions,
+): Routed {
+  const { catalogue } = state;
+  const contextFor = (bots: readonly Bot[]): RoutingContext => ({
+    event,
+    content: withoutFallbacks(event.content),
+    trigger: triggerOf(event),
+    bots,
+    roomIds: catalogue.upgrades.lineage(event.room_id),
+    state,
+    explain,
+  });
+  const newcomer = scope ? undefined : newcomerIn(catalogue, event);
+  const isOwn = catalogue.findByUserId(event.sender) !== undefined;
+  const isHeard = !isOwn || given || RoomIndex.of(catalogue.botsIn(event.room_id)).hasOwnListeners;
+  const bots = isHeard ? (given ?? botsToHear(event, state)) : [];
+  const { changes, ran } = isOwn || bots.length === 0 ? NOTHING : routeMessage(contextFor(bots));
+  const others = newcomer && !bots.some(({ id }) => id === newcomer.id) ? [newcomer] : [];
+  const listening = [...(isOwn ? bots : []), ...others].filter(hasOwnListeners);
+  const all =
+    listening.length > 0 ? mergeChanges([changes, routeOwnListeners(contextFor(listening))]) : changes;
+  return { changes: withEvent(all, event), ran };
+}
+
 /** Everything that one plain event calls for. It is nothing if the event has been handled before. */
 export function routeEvent(event: RoomEvent, state: RoutingState, options: RouteOptions = {}): Changes {
   const { catalogue } = state;
-  const { explain, scope } = options;
-  const isSpoken = event.type !== 'm.room.encrypted' && !catalogue.findByUserId(event.sender);
-  const bots = isSpoken ? (options.bots ?? botsToHear(event, state)) : [];
-  let said = NOTHING;
-  if (bots.length > 0) {
-    const [content, roomIds] = [withoutFallbacks(event.content), catalogue.upgrades.lineage(event.room_id)];
-    said = routeMessage({ event, content, trigger: triggerOf(event), bots, roomIds, state, explain });
-  }
+  const { scope } = options;
   const roomChange = event.state_key === undefined || scope ? {} : routeRoomChange(catalogue, event);
+  const said = event.type === 'm.room.encrypted' ? NOTHING : routeSaid(event, state, options);
   if (isEmpty(said.changes) && isEmpty(roomChange)) return {};
 
   // Only a command that ran takes the first key, which is how an edit knows not to run it again.

@@ -1,18 +1,18 @@
-import type { Catalogue } from '../bots/catalogue.ts';
-import type { CounterKey, DedupeKey } from '../../model/keys.ts';
-import { originIn, type Bot } from '../bots/bot.ts';
-import type { Devices } from '../encryption/devices.ts';
 import type { BotClient } from '../../matrix/client.ts';
 import type { Changes, Counter } from '../../model/changes.ts';
 import { relationsOf, type RoomEvent } from '../../model/event.ts';
 import { laneId, laneOf } from '../../model/jobs.ts';
-import { powerOf, type Authority } from '../../model/power.ts';
+import type { CounterKey, DedupeKey } from '../../model/keys.ts';
+import { type Authority, powerOf } from '../../model/power.ts';
 import type { OpenPrompt } from '../../model/prompt.ts';
-import type { StateQuery, StoredState } from '../../store/routing-state.ts';
 import type { PromptQuery } from '../../store/prompts.ts';
+import type { StateQuery, StoredState } from '../../store/routing-state.ts';
 import { Postponed } from '../../support/budget.ts';
 import { groupBy } from '../../support/collections.ts';
 import { asString, type JsonObject } from '../../support/json.ts';
+import { type Bot, originIn } from '../bots/bot.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
+import type { Devices } from '../encryption/devices.ts';
 
 const keyOf = ({ roomId, sender, isPointing }: PromptQuery): string => `${roomId} ${sender} ${isPointing}`;
 
@@ -149,7 +149,7 @@ export class RoutingState {
   }
 
   event(bot: Bot, roomId: string, eventId: string): RoomEvent | undefined {
-    return this.answer(bot, `event ${roomId}`, eventId, async (client, devices) => {
+    return this.answer(bot, `event ${roomId}`, `${bot.id} ${eventId}`, async (client, devices) => {
       const event = await client.event(roomId, eventId);
       return bot.manifest.encryption ? devices.reveal(originIn(bot, roomId), event) : event;
     });

@@ -1,18 +1,18 @@
-import { counterKey } from '../../model/keys.ts';
-import { ignores, type Bot } from '../bots/bot.ts';
-import { invoke, isExpired, newInvocation, record } from '../bots/invocations.ts';
 import { blockIn } from '../../language/commands/block.ts';
-import { mergeChanges, type Changes, type Counter } from '../../model/changes.ts';
-import { relationsOf, type RoomEvent } from '../../model/event.ts';
-import type { Invocation, InvocationStatus } from '../../model/invocation.ts';
-import { newJob } from '../../model/jobs.ts';
 import { PatternFailed } from '../../language/patterns/pattern.ts';
 import type { Rules } from '../../language/rules/compile.ts';
 import { matchListener } from '../../language/rules/listeners.ts';
-import { tryRules, type RuleResult } from '../../language/rules/respond.ts';
+import { type RuleResult, tryRules } from '../../language/rules/respond.ts';
+import { type Changes, type Counter, mergeChanges } from '../../model/changes.ts';
+import { relationsOf, type RoomEvent } from '../../model/event.ts';
+import type { Invocation, InvocationStatus } from '../../model/invocation.ts';
+import { newJob } from '../../model/jobs.ts';
+import { counterKey } from '../../model/keys.ts';
 import { Budget } from '../../support/budget.ts';
+import { type Bot, ignores } from '../bots/bot.ts';
+import { invoke, isExpired, newInvocation, record } from '../bots/invocations.ts';
+import { type RoutingContext, sentAt } from './context.ts';
 import { RoomIndex } from './room-index.ts';
-import { sentAt, type RoutingContext } from './context.ts';
 
 interface Allowance {
   readonly counters: readonly Counter[];
@@ -94,8 +94,13 @@ function routeRules(context: RoutingContext, bot: Bot, rules: Rules, event: Room
   ]);
 }
 
-function routeListeners(context: RoutingContext, bot: Bot, event: RoomEvent): Changes[] {
-  return bot.listeners.flatMap((listener) => {
+function routeListeners(
+  context: RoutingContext,
+  bot: Bot,
+  event: RoomEvent,
+  listeners = bot.listeners,
+): Changes[] {
+  return listeners.flatMap((listener) => {
     try {
       const matches = matchListener(listener, event);
       context.explain?.(`Listener ${listener.name} ${matches ? 'matches' : 'does not match'}.`);
@@ -118,15 +123,34 @@ function routeListeners(context: RoutingContext, bot: Bot, event: RoomEvent): Ch
   });
 }
 
+/** Next to a command block, the body means nothing. */
+function heardEvent({ event, content }: RoutingContext): RoomEvent {
+  return { ...event, content: blockIn(content) ? { ...content, body: undefined } : content };
+}
+
+/** What the listeners with `own` make of an event that no others hear. */
+export function routeOwnListeners(context: RoutingContext): Changes {
+  const event = heardEvent(context);
+  const bots = context.bots.filter((bot) => !ignores(bot, event.sender));
+  return mergeChanges(
+    bots.flatMap((bot) =>
+      Budget.forBot(bot.id, () =>
+        routeListeners(
+          context,
+          bot,
+          event,
+          bot.listeners.filter(({ own }) => own),
+        ),
+      ),
+    ),
+  );
+}
+
 /** What the room's rules and listeners make of an event. */
 export function routeRulesAndListeners(context: RoutingContext): Changes {
   const { withRulesOrListeners } = RoomIndex.of(context.bots);
   if (withRulesOrListeners.length === 0) return {};
-  // Next to a command block, the body means nothing.
-  const event = {
-    ...context.event,
-    content: blockIn(context.content) ? { ...context.content, body: undefined } : context.content,
-  };
+  const event = heardEvent(context);
   return mergeChanges(
     withRulesOrListeners
       .filter((bot) => !ignores(bot, event.sender))

@@ -1,20 +1,23 @@
 import { planAction } from '../../language/actions/plan.ts';
-import { originIn, type Bot } from '../bots/bot.ts';
-import { invoke, isExpired, newInvocation, reject } from '../bots/invocations.ts';
 import { denial, isOpenTo } from '../../language/commands/access.ts';
-import { wordsOf, type Argument } from '../../language/commands/command.ts';
-import { detail, overview, unknownCommand, type Section } from '../../language/commands/help.ts';
+import { bind } from '../../language/commands/bind.ts';
+import { type Argument, wordsOf } from '../../language/commands/command.ts';
+import { detail, overview, type Section, unknownCommand } from '../../language/commands/help.ts';
 import { describeFailure } from '../../language/commands/usage.ts';
+import { attachmentOf } from '../../model/attachment.ts';
 import type { Changes } from '../../model/changes.ts';
 import type { Invocation } from '../../model/invocation.ts';
-import { proceed } from '../prompts/open.ts';
+import { Budget } from '../../support/budget.ts';
 import type { Some } from '../../support/collections.ts';
 import type { JsonObject } from '../../support/json.ts';
 import { LIMITS } from '../../support/limits.ts';
 import { abbreviate, listChoices } from '../../support/text.ts';
+import { type Bot, originIn } from '../bots/bot.ts';
+import { invoke, isExpired, newInvocation, reject } from '../bots/invocations.ts';
+import { proceed } from '../prompts/open.ts';
+import { askerIn, type Routed, type RoutingContext, sentAt } from './context.ts';
+import { type BotMatch, type CommandMatch, commandsIn } from './match-command.ts';
 import { withinRateLimit } from './rate-limit.ts';
-import { commandsIn, type BotMatch, type CommandMatch } from './match-command.ts';
-import { askerIn, sentAt, type Routed, type RoutingContext } from './context.ts';
 
 function sectionOf(context: RoutingContext, bot: Bot): Section {
   const asker = askerIn(context, bot);
@@ -72,7 +75,7 @@ class CommandResponse {
 
   private run(claim: BotMatch): Routed {
     const { context } = this;
-    const { bot, result } = claim;
+    const { bot } = claim;
     const asker = askerIn(context, bot);
     // Access comes first, so that usage tells nothing to someone who may not run the command.
     const commands = commandsIn(claim);
@@ -83,6 +86,7 @@ class CommandResponse {
         `You may not run ${bot.manifest.sigil}${typedWords(claim)}${reason ? `: ${reason}` : ''}.`,
       );
     }
+    const result = this.withAttachment(claim);
     if (
       result.kind !== 'invocation' &&
       (result.kind !== 'incomplete' || !this.mayAskFor(result.missing, claim))
@@ -95,6 +99,16 @@ class CommandResponse {
       ? invoke(bot, this.invocation(result.arguments), sentAt(context))
       : proceed(bot, asking, result, sentAt(context));
     return { changes, ran: true };
+  }
+
+  /** Gives a `file` argument the message's own attachment, or else that of the message that it replies to. */
+  private withAttachment({ bot, result }: BotMatch): BotMatch['result'] {
+    if ((result.kind !== 'invocation' && result.kind !== 'incomplete') || !result.command.file) return result;
+    const { event, state, trigger } = this.context;
+    const { replyTo } = trigger;
+    const found = attachmentOf(event) ?? (replyTo && attachmentOf(state.event(bot, event.room_id, replyTo)));
+    const given = found && { ...result.given, [result.command.file.name]: found };
+    return given ? Budget.forBot(bot.id, () => bind(result.command, Object.entries(given))) : result;
   }
 
   /** A client that sends blocks can add the other arguments to its answer. A person would answer in vain. */

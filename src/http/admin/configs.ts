@@ -1,21 +1,21 @@
 import { z } from 'zod';
-import type { Keyring } from '../../support/secrets.ts';
-import type { Catalogue } from '../../engine/bots/catalogue.ts';
-import type { Database } from '../../store/database.ts';
 import type { Bot } from '../../engine/bots/bot.ts';
-import type { Edit, Configs } from '../../engine/bots/configs.ts';
+import type { Catalogue } from '../../engine/bots/catalogue.ts';
 import { openLayer } from '../../engine/bots/config-layers.ts';
+import type { Configs, Edit } from '../../engine/bots/configs.ts';
 import { maskConfig } from '../../engine/bots/masking.ts';
 import { writeConfig } from '../../language/config/text.ts';
 import { looksLikeId } from '../../model/identifiers.ts';
 import { listConfigHistory } from '../../store/configs.ts';
+import type { Database } from '../../store/database.ts';
 import type { JsonObject } from '../../support/json.ts';
 import { LIMITS } from '../../support/limits.ts';
-import { Refusal, type Issue } from '../../support/refusal.ts';
+import { type Issue, Refusal } from '../../support/refusal.ts';
+import type { Keyring } from '../../support/secrets.ts';
 import { collect, validate } from '../../support/validate.ts';
-import { operation, type Body, type Call, type Operation } from '../operation.ts';
+import { type Access, type Body, type Call, type Operation, operation } from '../operation.ts';
 import { flag, ifMatch, options, page, pageSchema, queryNumber, readDocuments } from '../requests.ts';
-import { objectView, pageOf, revisionView, savedConfigView, type SavedConfigView } from '../responses.ts';
+import { objectView, pageOf, revisionView, type SavedConfigView, savedConfigView } from '../responses.ts';
 
 const NO_REVISION = 2 ** 31 - 1;
 const historySchema = pageSchema.extend({ cursor: queryNumber(z.int().min(0).max(NO_REVISION)).optional() });
@@ -87,6 +87,7 @@ export function configOperations(
   catalogue: Catalogue,
   configs: Configs,
   keyring: Keyring,
+  backend: Access,
 ): Operation[] {
   const writing = { headers: ['If-Match'], result: savedConfigView } as const;
   return LAYERS.flatMap(({ path, name, what }) => [
@@ -94,6 +95,7 @@ export function configOperations(
       id: `get${name}`,
       route: `GET ${path}`,
       summary: `Read ${what}. As YAML, it has the base's comments`,
+      access: name === 'Config' ? backend : undefined,
       query: z.strictObject({ merged: flag.describe('For a room: the whole config as it applies there.') }),
       result: objectView,
       givesYaml: true,

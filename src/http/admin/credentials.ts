@@ -1,12 +1,12 @@
 import { z } from 'zod';
-import type { Registry } from '../../engine/bots/registry.ts';
 import type { Catalogue } from '../../engine/bots/catalogue.ts';
-import type { Database } from '../../store/database.ts';
 import { webhookSecretSchema } from '../../engine/bots/manifest.ts';
+import type { Registry } from '../../engine/bots/registry.ts';
 import { generateSecret } from '../../engine/bots/webhook-secrets.ts';
-import { issueToken, listTokens, revokeToken, type BotToken } from '../../store/tokens.ts';
+import type { Database } from '../../store/database.ts';
+import { type BotToken, issueToken, listTokens, revokeToken } from '../../store/tokens.ts';
 import { Refusal } from '../../support/refusal.ts';
-import { operation, type Operation } from '../operation.ts';
+import { type Access, type Operation, operation } from '../operation.ts';
 import { options, page, pageSchema } from '../requests.ts';
 import { pageOf, tokenView } from '../responses.ts';
 
@@ -26,12 +26,18 @@ function show<Token extends BotToken>(token: Token): Omit<Token, 'created_at'> &
   return { ...token, created_at: token.created_at.toISOString() };
 }
 
-export function credentialOperations(db: Database, catalogue: Catalogue, registry: Registry): Operation[] {
+export function credentialOperations(
+  db: Database,
+  catalogue: Catalogue,
+  registry: Registry,
+  backend: Access,
+): Operation[] {
   return [
     operation({
       id: 'rotateSecret',
       route: 'POST /bots/{id}/secret',
       summary: 'Set or generate the webhook secret. The old one also signs for overlap_s',
+      access: backend,
       body: options(rotationSchema),
       result: z.object({ webhook_secret: z.string() }),
       async handle({ params, body: { secret = generateSecret(), overlap_s } }) {

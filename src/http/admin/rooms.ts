@@ -1,32 +1,31 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
-import type { Commit } from '../../model/changes.ts';
-import type { Homeserver } from '../../matrix/homeserver.ts';
-import type { Catalogue } from '../../engine/bots/catalogue.ts';
-import type { Database } from '../../store/database.ts';
 import { originIn, profileOf } from '../../engine/bots/bot.ts';
+import type { Catalogue } from '../../engine/bots/catalogue.ts';
+import { serversFor, settleIn } from '../../engine/delivery/joins.ts';
+import type { Places } from '../../engine/delivery/places.ts';
 import { readLink } from '../../language/commands/links.ts';
+import type { Homeserver } from '../../matrix/homeserver.ts';
+import type { Commit } from '../../model/changes.ts';
 import { HomeserverError, isRefusedByHomeserver } from '../../model/failure.ts';
-import { isServerName, looksLikeId, serverOf } from '../../model/identifiers.ts';
-import { newInboxJob, newJob } from '../../model/jobs.ts';
+import { isRoomAlias, isServerName, looksLikeId } from '../../model/identifiers.ts';
+import { newJob } from '../../model/jobs.ts';
+import type { Database } from '../../store/database.ts';
 import { listRooms } from '../../store/rooms.ts';
 import { Refusal } from '../../support/refusal.ts';
-import { operation, type Operation } from '../operation.ts';
+import { type Operation, operation } from '../operation.ts';
 import { options, page, pageSchema } from '../requests.ts';
 import { pageOf, roomView } from '../responses.ts';
-
-const ARRIVAL_MS = 10_000;
 
 const joinSchema = z.strictObject({
   via: z.array(z.string().refine(isServerName, 'must be a server name')).max(10).default([]),
 });
 
-function joinRefusal(error: unknown): never {
+function joinRefusal(error: unknown, room: string): never {
   if (!(error instanceof HomeserverError)) throw error;
   const cure =
     error.status === 403
       ? ' Invite it first.'
-      : error.status === 404
+      : error.status === 404 && room.startsWith('!')
         ? ' If the room is on another server, name that in via.'
         : '';
   const message = `The bot cannot join: ${error.message.replace(/\.$/, '')}.${cure}`;
@@ -39,6 +38,7 @@ export function roomOperations(
   db: Database,
   catalogue: Catalogue,
   homeserver: Homeserver,
+  places: Places,
   commit: Commit,
 ): Operation[] {
   return [
@@ -66,31 +66,22 @@ export function roomOperations(
         const room = link?.id ?? given;
         if (!looksLikeId('!', room) && !looksLikeId('#', room))
           throw Refusal.invalid('The room must be a room ID, an alias, or a matrix.to link to a room.');
-        // Synapse does not try the server that a room's ID names.
-        const named = room.startsWith('!') && room.includes(':') ? [serverOf(room)].filter(isServerName) : [];
-        const via = [...new Set([...body.via, ...(link?.via ?? []), ...named])];
-        const roomId = await homeserver.as(bot.userId).joinAs(profileOf(bot), room, via).catch(joinRefusal);
-        await catalogue.refresh();
-        const current = catalogue.membership(bot.id, roomId);
-        if (current?.status !== 'joined') {
-          const invitedAt = current?.invitedAt ?? undefined;
-          await commit({
-            memberships: [{ botId: bot.id, roomId, status: 'joining', invitedAt }],
-            jobs: [newInboxJob(roomId, { kind: 'arrive', botId: bot.id, invitedAt })],
-          });
-        }
-        const isArriving = (): boolean => catalogue.membership(bot.id, roomId)?.status === 'joining';
-        for (const end = Date.now() + ARRIVAL_MS; isArriving() && Date.now() < end; await sleep(20))
-          await catalogue.refresh();
+        const via = serversFor(room, [...body.via, ...(link?.via ?? [])]);
+        const roomId = await homeserver
+          .as(bot.userId)
+          .joinAs(profileOf(bot), room, via)
+          .catch((error: unknown) => joinRefusal(error, room));
+        await settleIn(catalogue, commit, bot.id, roomId);
         return { room_id: roomId, status: 'joined' as const };
       },
     }),
     operation({
       id: 'leaveRoom',
       route: 'DELETE /bots/{id}/rooms/{room}',
-      summary: 'Leave a room, after the answers that are on their way',
-      async handle({ params: { id, room: roomId } }) {
+      summary: 'Leave a room by its ID or alias, after the answers that are on their way',
+      async handle({ params: { id, room } }) {
         const bot = catalogue.get(id);
+        const roomId = isRoomAlias(room) ? await places.byAlias(bot, room) : room;
         if (!catalogue.membership(bot.id, roomId))
           throw Refusal.notFound('The bot is in no room with this ID.');
         await commit({

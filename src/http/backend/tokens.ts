@@ -1,29 +1,76 @@
+import type { Bot } from '../../engine/bots/bot.ts';
+import type { Catalogue } from '../../engine/bots/catalogue.ts';
+import { botOf } from '../../engine/bots/invocations.ts';
+import { type Permission, requirePermission } from '../../engine/bots/permissions.ts';
+import type { Invocation } from '../../model/invocation.ts';
 import type { Database } from '../../store/database.ts';
-import { botOfToken } from '../../store/tokens.ts';
-import { tokensMatch, type Keyring } from '../../support/secrets.ts';
+import { findCallback, findToken } from '../../store/tokens.ts';
+import { LIMITS } from '../../support/limits.ts';
+import { Refusal } from '../../support/refusal.ts';
+import { type Keyring, tokensMatch } from '../../support/secrets.ts';
 import type { Access } from '../operation.ts';
 import { unknownToken } from '../requests.ts';
 
-export interface BackendTokens {
-  /** The token of the invocation in the path. */
-  readonly callback: Access;
-  /** A token of the bot in the path, or the admin's. */
-  readonly bot: Access;
+/** Whom a backend's token stands for. */
+export interface Caller {
+  readonly bot: Bot;
+  /** The ID of the bot token, or of the invocation. Transaction IDs are unique within it. */
+  readonly scope: string;
+  /** Set for a callback token. Its `data` is not loaded. */
+  readonly invocation?: Invocation;
 }
 
-export function backendTokens(db: Database, keyring: Keyring, adminToken: string): BackendTokens {
-  return {
-    callback: {
-      tokens: ['callback'],
-      check(token, id) {
-        if (!tokensMatch(token, keyring.callbackToken(id))) throw unknownToken();
-      },
-    },
-    bot: {
-      tokens: ['admin', 'bot'],
-      async check(token, id) {
-        if (!tokensMatch(token, adminToken) && (await botOfToken(db, token)) !== id) throw unknownToken();
-      },
+/** Checks the tokens that backends have. */
+export class BackendTokens {
+  constructor(
+    private readonly db: Database,
+    private readonly catalogue: Catalogue,
+    private readonly keyring: Keyring,
+    private readonly adminToken: string,
+  ) {}
+
+  /** The token of the invocation in the path. One that the first release gave out is only the signature. */
+  readonly callback: Access = {
+    tokens: ['callback'],
+    check: (token, id) => {
+      const whole = token.includes('.') ? token : `${id}.${token}`;
+      if (!tokensMatch(whole, this.keyring.callbackToken(id))) throw unknownToken();
     },
   };
+
+  /** The admin's token, or one of the bot in the path, if that has the permission. */
+  bot(permission?: Permission): Access {
+    return {
+      tokens: ['admin', 'bot'],
+      check: async (token, id) => {
+        if (tokensMatch(token, this.adminToken)) return;
+        const found = await findToken(this.db, token);
+        if (found?.botId !== id) throw unknownToken();
+        await this.catalogue.catchUp(found.generation);
+        if (permission) requirePermission(this.catalogue.get(id), permission, 'With a bot token, this route');
+      },
+    };
+  }
+
+  /** For a route that names neither bot nor invocation. The catalogue is up to date on return. */
+  async identify(token: string): Promise<Caller> {
+    const [, id] = /^(inv_\w{1,64})\./.exec(token) ?? [];
+    if (id && tokensMatch(token, this.keyring.callbackToken(id))) return this.ofInvocation(id);
+    const found = token.startsWith('bgt_') ? await findToken(this.db, token) : undefined;
+    if (!found)
+      throw unknownToken("This token is not valid here. Use a bot token, or a webhook's callback.token.");
+    await this.catalogue.catchUp(found.generation);
+    const bot = this.catalogue.get(found.botId);
+    if (!bot.active) throw Refusal.forbidden(`The bot ${bot.id} is disabled.`);
+    return { bot, scope: found.id };
+  }
+
+  /** For a callback token whose signature has been checked. */
+  async ofInvocation(id: string): Promise<Caller & { readonly invocation: Invocation }> {
+    const found = await findCallback(this.db, id);
+    if (!found || Date.now() - found.updatedAt.getTime() > LIMITS.callbackMs)
+      throw unknownToken('This callback token has expired. It is good for 24 hours.');
+    await this.catalogue.catchUp(found.generation);
+    return { bot: botOf(this.catalogue, found.invocation), scope: id, invocation: found.invocation };
+  }
 }

@@ -1,13 +1,17 @@
 import { z } from 'zod';
-import { answerSchema, suggestionsSchema } from '../../language/actions/schema.ts';
 import { updateAnswerSchema } from '../../engine/delivery/update-hook.ts';
-import { objectView, placeFields, timeView } from '../responses.ts';
+import { answerSchema, suggestionsSchema } from '../../language/actions/schema.ts';
+import { objectView, placeFields, revisionView, timeView } from '../responses.ts';
 
 const text = z.string();
 const always = { id: text, bot: z.object({ id: text, user_id: text }) };
 const invocation = {
   ...always,
   ...placeFields,
+  event: objectView
+    .nullable()
+    .optional()
+    .describe('The trigger, decrypted. Null if the homeserver no longer gives it.'),
   config: objectView,
   callback: z.object({ url: text, token: text }),
 };
@@ -54,6 +58,12 @@ export const WEBHOOK_VIEWS = [
     'listener.matched',
     'A listener has heard an event',
     { ...invocation, listener: text, matches: z.array(z.array(text.nullable())), event: objectView },
+    answerSchema,
+  ),
+  webhook(
+    'config.changed',
+    'A config has changed',
+    { ...invocation, revision: z.int(), cause: revisionView.shape.cause },
     answerSchema,
   ),
   webhook(

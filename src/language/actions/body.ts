@@ -1,5 +1,5 @@
 import type { Trigger } from '../../model/invocation.ts';
-import type { SendTask } from '../../model/jobs.ts';
+import type { ActionTask } from '../../model/jobs.ts';
 import { parseJsonBody } from '../../support/json-body.ts';
 import { asObject, jsonBytes } from '../../support/json.ts';
 import { describeBytes, LIMITS } from '../../support/limits.ts';
@@ -8,13 +8,13 @@ import { below, validate, withReport } from '../../support/validate.ts';
 import { tasksFor } from './plan.ts';
 import type { Renderer } from './renderer.ts';
 import {
-  postedSchema,
-  readAnswer,
-  suggestionsSchema,
   type Action,
   type ConfigAction,
   type PromptAction,
+  readAnswer,
+  readPosted,
   type SendAction,
+  suggestionsSchema,
 } from './schema.ts';
 
 // From the bytes that a backend sent to what is to be done. It is all plain data, so it can be done in a thread.
@@ -23,11 +23,15 @@ export interface ActionBody {
   /** A webhook's answer, that of a `command.suggest`, or the body of one of the two routes for actions. */
   readonly kind: 'answer' | 'suggestions' | 'callback' | 'posted';
   readonly bytes: Uint8Array;
+  /** The room that the trigger is in. */
+  readonly roomId?: string;
   readonly trigger?: Trigger;
 }
 
 export type PlannedAction =
-  PromptAction | ConfigAction | { readonly type: SendAction['type']; readonly tasks: readonly SendTask[] };
+  | PromptAction
+  | ConfigAction
+  | { readonly type: SendAction['type']; readonly room?: string; readonly tasks: readonly ActionTask[] };
 
 export interface Plan {
   readonly actions: readonly PlannedAction[];
@@ -59,7 +63,7 @@ function checkValueCount(bytes: Uint8Array, what: string): void {
 
 function planActions(
   actions: readonly Action[],
-  { trigger }: ActionBody,
+  { trigger, roomId }: ActionBody,
   what: string,
   renderer: Renderer,
 ): PlannedAction[] {
@@ -72,11 +76,17 @@ function planActions(
     );
   }
   return withReport(what, (report) =>
-    actions.map((action, index) =>
-      isData(action)
-        ? action
-        : { type: action.type, tasks: tasksFor(action, trigger, below(report, 'actions', index), renderer) },
-    ),
+    actions.map((action, index) => {
+      if (isData(action)) return action;
+      const { type, room = roomId } = action;
+      const tasks = tasksFor(
+        action,
+        room === roomId ? trigger : undefined,
+        below(report, 'actions', index),
+        renderer,
+      );
+      return { type, room: action.room, tasks };
+    }),
   );
 }
 
@@ -105,7 +115,7 @@ export function planBody(body: ActionBody, renderer: Renderer): Plan {
   }
   if (kind === 'suggestions') return { actions: [], suggestions: readSuggestions(value) };
   if (kind === 'posted') {
-    const posted = validate(postedSchema, value, what);
+    const posted = readPosted(value, what);
     return { actions: planActions(posted.actions, body, what, renderer), roomId: posted.room_id };
   }
   const actions = readAnswer(value, what);
@@ -119,8 +129,4 @@ export function planBody(body: ActionBody, renderer: Renderer): Plan {
   }
   if (!isAnswer) throw Refusal.invalid(`${what} must be ${NEEDED}.`);
   return { actions: [], warning: `${what} was ignored, as it is not ${NEEDED}.` };
-}
-
-export function isConfigAction(action: PlannedAction): action is ConfigAction {
-  return action.type === 'set_config';
 }

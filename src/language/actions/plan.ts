@@ -1,11 +1,19 @@
 import type { Trigger } from '../../model/invocation.ts';
-import { newJob, type Job, type Origin, type SendTask, type Target } from '../../model/jobs.ts';
-import type { JsonObject } from '../../support/json.ts';
+import {
+  type ActionTask,
+  type Job,
+  newJob,
+  type Origin,
+  type SendTask,
+  type Target,
+} from '../../model/jobs.ts';
+import { asObject, type JsonObject } from '../../support/json.ts';
 import type { Report } from '../../support/validate.ts';
 import { canonical, safeContent } from './content.ts';
+import { dimensionsOf } from './image-size.ts';
 import { composeMessage, sourceOf } from './message.ts';
 import { placement } from './relations.ts';
-import { UNTIMED } from './renderer.ts';
+import { type Renderer, UNTIMED } from './renderer.ts';
 import type { SendAction } from './schema.ts';
 
 // Unrendered markup that would fill more messages than this goes as a file.
@@ -21,14 +29,34 @@ function fileTask(
   base64: string,
   rest: JsonObject,
 ): Extract<SendTask, { kind: 'file' }> {
+  const kind = /^(image|audio|video)\//i.exec(mimetype)?.[1]?.toLowerCase() ?? 'file';
+  const size = Buffer.byteLength(base64, 'base64');
   const content = {
-    msgtype: `m.${/^(image|audio|video)\//i.exec(mimetype)?.[1]?.toLowerCase() ?? 'file'}`,
+    msgtype: `m.${kind}`,
     body: name,
-    filename: name,
-    info: { mimetype, size: Buffer.byteLength(base64, 'base64') },
     ...rest,
+    filename: name,
+    info: { mimetype, size, ...(kind === 'image' && dimensionsOf(base64)), ...asObject(rest.info) },
   };
   return { kind: 'file', name, mimetype, base64, content };
+}
+
+/** What does not fit beside the file of a long caption follows it in messages. */
+function captionedFile(
+  action: Extract<SendAction, { type: 'file' }>,
+  trigger: Trigger | undefined,
+  renderer: Renderer,
+): SendTask[] {
+  const { name, mimetype, data, key } = action;
+  const { pieces, warning } = composeMessage(sourceOf(action) ? action : { ...action, text: name }, renderer);
+  const place = placement(trigger, false, action.thread);
+  const { msgtype, ...caption } = pieces[0] ?? {};
+  const rest = { ...caption, ...(action.msgtype && { msgtype }), ...place };
+  const overflow = pieces.slice(1).map((piece, i): SendTask => {
+    const content = { ...piece, msgtype: 'm.notice', ...place };
+    return { kind: 'event', type: 'm.room.message', content, key, part: i + 1 };
+  });
+  return [{ ...fileTask(name, mimetype, data, rest), key, warning }, ...overflow];
 }
 
 /** What an action sends, in order. */
@@ -37,7 +65,7 @@ export function tasksFor(
   trigger: Trigger | undefined,
   report?: Report,
   renderer = UNTIMED,
-): SendTask[] {
+): ActionTask[] {
   const triggerId = (): string => {
     if (!trigger) report?.(['event_id'], 'is required, as no message triggered this action');
     return trigger?.anchor ?? trigger?.eventId ?? '';
@@ -88,11 +116,8 @@ export function tasksFor(
           key: action.key,
         },
       ];
-    case 'file': {
-      const { name, mimetype, data, key } = action;
-      const rest = { 'm.mentions': {}, ...placement(trigger, false, action.thread) };
-      return [{ ...fileTask(name, mimetype, data, rest), key }];
-    }
+    case 'file':
+      return captionedFile(action, trigger, renderer);
     case 'event': {
       const { event_type: type, state_key: stateKey, content, key } = action;
       return stateKey === undefined
@@ -103,6 +128,20 @@ export function tasksFor(
       return [{ kind: 'typing' }];
     case 'mark_read':
       return [{ kind: 'read', eventId: action.event_id ?? triggerId() }];
+    case 'invite':
+    case 'unban':
+      return [{ kind: 'member', change: action.type, userId: action.user_id, reason: action.reason }];
+    case 'kick':
+    case 'ban': {
+      const { type: change, user_id: userId, reason } = action;
+      return [{ kind: 'member', change, userId, reason, checksRank: !action.override_rank }];
+    }
+    case 'set_power':
+      return [
+        { kind: 'power', userId: action.user_id, level: action.level, checksRank: !action.override_rank },
+      ];
+    case 'leave':
+      return [{ kind: 'leave', reason: action.reason }];
   }
 }
 

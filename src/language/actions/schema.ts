@@ -1,10 +1,11 @@
 import { z } from 'zod';
-import { argumentSchema } from '../commands/schema.ts';
-import { looksLikeId, userGlobSchema } from '../../model/identifiers.ts';
+import { isMediaType } from '../../model/attachment.ts';
+import { isRoomAlias, isUserId, looksLikeId, userGlobSchema } from '../../model/identifiers.ts';
 import { isObject, jsonBytes } from '../../support/json.ts';
 import { describeBytes, LIMITS } from '../../support/limits.ts';
 import { Refusal } from '../../support/refusal.ts';
 import { validate } from '../../support/validate.ts';
+import { argumentSchema } from '../commands/schema.ts';
 import { CONTENT_BYTES } from './content.ts';
 
 const TEXT_KEYS = ['text', 'markdown', 'html'] as const;
@@ -55,13 +56,13 @@ const targetFields = { key: key.optional(), event_id: eventId.optional() };
 
 function exactlyOneOf(...keys: readonly string[]): z.core.$ZodCheck<Record<string, unknown>> {
   return z.refine(
-    (action) => keys.filter((name) => action[name] !== undefined).length === 1,
+    (given) => keys.filter((name) => given[name] !== undefined).length === 1,
     `needs exactly one of ${keys.join(', ')}`,
   );
 }
 
 function onlyWith(key: string, partner: string): z.core.$ZodCheck<Record<string, unknown>> {
-  return z.refine((action) => action[key] === undefined || action[partner] !== undefined, {
+  return z.refine((given) => given[key] === undefined || given[partner] !== undefined, {
     path: [key],
     message: `goes only with ${partner}`,
   });
@@ -69,35 +70,56 @@ function onlyWith(key: string, partner: string): z.core.$ZodCheck<Record<string,
 
 const messageFields = { ...textFields, thread, key: key.optional() };
 
+/** Where an action is carried out. */
+export const placeSchema = z
+  .string()
+  .refine(
+    (text) => looksLikeId('!', text) || isRoomAlias(text) || isUserId(text),
+    'must be a room ID, an alias, or a user ID for a direct chat',
+  );
+const member = z.string().refine(isUserId, 'must be a user ID, such as @name:example.org');
+const reason = z.string().max(4000).optional();
+const rank = { override_rank: z.boolean().default(false) };
+
+/** The fields that every action has. */
+function action<const Type extends string>(
+  ...types: [Type, ...Type[]]
+): z.ZodObject<{ type: z.ZodLiteral<Type>; room: z.ZodOptional<z.ZodString> }, z.core.$strict> {
+  return z.strictObject({ type: z.literal(types), room: placeSchema.optional() });
+}
+
 const actionSchema = z
   .discriminatedUnion('type', [
-    z.strictObject({ type: z.enum(['reply', 'send']), ...messageFields }).check(exactlyOneOf(...TEXT_KEYS)),
-    z
-      .strictObject({ type: z.literal('edit'), ...targetFields, ...textFields })
+    action('reply', 'send')
+      .extend(messageFields)
+      .check(exactlyOneOf(...TEXT_KEYS)),
+    action('edit')
+      .extend({ ...targetFields, ...textFields })
       .check(exactlyOneOf('key', 'event_id'), exactlyOneOf(...TEXT_KEYS)),
-    z
-      .strictObject({ type: z.literal('redact'), ...targetFields, reason: z.string().max(4000).optional() })
+    action('redact')
+      .extend({ ...targetFields, reason })
       .check(exactlyOneOf('key', 'event_id')),
-    z.strictObject({ type: z.literal('react'), emoji: z.string().min(1).max(200), ...targetFields }),
-    z.strictObject({
-      type: z.literal('file'),
-      name: z.string().min(1).max(255),
-      mimetype: z
-        .string()
-        .max(255)
-        .regex(/^[\w.+-]+\/[\w.+-]+(;[ -~]*)?$/, 'must be a media type, such as image/png'),
-      data: z
-        .string()
-        .overwrite((data) => data.replace(/\s+/g, ''))
-        .refine(
-          (data) => data.length % 4 !== 1 && !/[^\w+/-]/.test(data.replace(/==?$/, '')),
-          'must be base64',
+    action('react').extend({ emoji: z.string().min(1).max(200), ...targetFields }),
+    action('file')
+      .extend({
+        name: z.string().min(1).max(255),
+        mimetype: z.string().refine(isMediaType, 'must be a media type, such as image/png'),
+        data: z
+          .string()
+          .overwrite((data) => data.replace(/\s+/g, ''))
+          .refine(
+            (data) => data.length % 4 !== 1 && !/[^\w+/-]/.test(data.replace(/==?$/, '')),
+            'must be base64',
+          ),
+        ...messageFields,
+      })
+      .check(
+        z.refine(
+          (file) => TEXT_KEYS.filter((name) => file[name] !== undefined).length <= 1,
+          `takes only one of ${TEXT_KEYS.join(', ')} as its caption`,
         ),
-      thread,
-      key: key.optional(),
-    }),
-    z.strictObject({
-      type: z.literal('event'),
+      ),
+    action('event').extend({
       event_type: pathSegment.min(1),
       content: object.refine(
         (content) => jsonBytes(content) <= CONTENT_BYTES,
@@ -106,9 +128,8 @@ const actionSchema = z
       state_key: pathSegment.optional(),
       key: key.optional(),
     }),
-    z
-      .strictObject({
-        type: z.literal('prompt'),
+    action('prompt')
+      .extend({
         text: z.string().min(1).max(2000).optional(),
         argument: argumentSchema.optional(),
         state: z
@@ -137,13 +158,15 @@ const actionSchema = z
         onlyWith('state', 'argument'),
         onlyWith('arguments', 'command'),
       ),
-    z.strictObject({
-      type: z.literal('set_config'),
+    action('set_config').extend({
       values: object,
       scope: z.enum(['bot', 'room']).default('bot'),
     }),
-    z.strictObject({ type: z.literal('typing') }),
-    z.strictObject({ type: z.literal('mark_read'), event_id: eventId.optional() }),
+    action('typing'),
+    action('mark_read').extend({ event_id: eventId.optional() }),
+    action('invite', 'kick', 'ban', 'unban').extend({ user_id: member, reason, ...rank }),
+    action('set_power').extend({ user_id: member, level: z.int(), ...rank }),
+    action('leave').extend({ reason }),
   ])
   .meta({ id: 'Action' });
 
@@ -164,12 +187,25 @@ const shortAnswer = z.object(messageFields).check(exactlyOneOf(...TEXT_KEYS));
 
 export const answerSchema = z.union([listAnswer, shortAnswer]).meta({ id: 'Answer' });
 
-export const postedSchema = z.strictObject({ room_id: z.string(), actions: actionsSchema });
+const postedList = z.strictObject({ room_id: placeSchema, actions: actionsSchema });
+const postedText = z
+  .strictObject({ room_id: placeSchema, ...messageFields })
+  .check(exactlyOneOf(...TEXT_KEYS));
+
+export const postedSchema = z.union([postedList, postedText]);
 
 export const suggestionsSchema = z.object({
   suggested: z.array(z.unknown()).default([]),
   default: z.unknown().optional(),
 });
+
+/** The place and the actions of a body that is posted with no command before. */
+export function readPosted(body: unknown, what: string): z.output<typeof postedList> {
+  if (!isObject(body) || 'actions' in body || !TEXT_KEYS.some((name) => name in body))
+    return validate(postedList, body, what);
+  const { room_id, ...message } = validate(postedText, body, what);
+  return { room_id, actions: [{ type: 'send', ...message }] };
+}
 
 /** The actions in a backend's answer: `{actions}`, or the fields of one reply. Undefined if it is neither. */
 export function readAnswer(answer: unknown, what: string): Action[] | undefined {

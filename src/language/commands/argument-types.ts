@@ -1,8 +1,10 @@
+import { isAttachment } from '../../model/attachment.ts';
 import { isEventId, isRoomAlias, isRoomId, isServerName, isUserId } from '../../model/identifiers.ts';
-import { PatternFailed, type Match, type Pattern } from '../patterns/pattern.ts';
 import { asArray, asString, isObject } from '../../support/json.ts';
 import { abbreviate, bareEmoji, listChoices, quote } from '../../support/text.ts';
+import { type Match, type Pattern, PatternFailed } from '../patterns/pattern.ts';
 import type { Argument } from './command.ts';
+import { readDuration, writeDuration } from './duration.ts';
 import { readLink } from './links.ts';
 import { nearest } from './near-miss.ts';
 import type { ArgumentType } from './schema.ts';
@@ -46,7 +48,8 @@ function inRange({ min = -Infinity, max = Infinity }: Argument, number: number):
   return Number.isFinite(number) && number >= min && number <= max ? number + 0 : undefined;
 }
 
-function range({ min, max }: Argument): string {
+function range(argument: Argument, show: (bound: number) => string = String): string {
+  const [min, max] = [argument.min, argument.max].map((bound) => (bound === undefined ? bound : show(bound)));
   if (min !== undefined) return max === undefined ? ` of at least ${min}` : ` from ${min} to ${max}`;
   return max === undefined ? '' : ` of at most ${max}`;
 }
@@ -55,6 +58,8 @@ interface Type {
   /** Undefined if the value is not of this type. */
   read(raw: unknown, argument: Argument): unknown;
   expected(argument: Argument): string;
+  /** What the backend gets, where that is not what `read` gives. */
+  convert?(given: unknown): unknown;
 }
 
 const TYPES: Readonly<Record<ArgumentType, Type>> = {
@@ -100,6 +105,21 @@ const TYPES: Readonly<Record<ArgumentType, Type>> = {
     read: (raw) => (readLink(asString(raw) ?? '')?.eventId ? raw : undefined),
     expected: () => 'a link to a message',
   },
+  duration: {
+    read(raw, argument) {
+      const seconds = typeof raw === 'string' ? readDuration(raw) : raw;
+      const isValid = Number.isSafeInteger(seconds) && Number(seconds) >= 0;
+      return isValid && inRange(argument, Number(seconds)) !== undefined
+        ? writeDuration(Number(seconds))
+        : undefined;
+    },
+    expected: (argument) => `a duration${range(argument, writeDuration)}, such as 90s, 1h30m or 2 days`,
+    convert: (given) => readDuration(String(given)),
+  },
+  file: {
+    read: (raw) => (isAttachment(raw) ? raw : undefined),
+    expected: () => 'a file, attached to the message or to the one that it replies to',
+  },
 };
 
 export function expected(argument: Argument): string {
@@ -135,8 +155,11 @@ function withMatch(argument: Argument, given: unknown, match: Match | undefined)
 }
 
 function checkType(argument: Argument, raw: unknown): Checked {
-  const given = TYPES[argument.type].read(raw, argument);
-  return given === undefined ? mismatch(argument, raw) : { ok: true, given, value: given };
+  const type = TYPES[argument.type];
+  const given = type.read(raw, argument);
+  return given === undefined
+    ? mismatch(argument, raw)
+    : { ok: true, given, value: type.convert?.(given) ?? given };
 }
 
 /** Checks one value, or one item of a variadic argument. Text, blocks, defaults and suggestions all pass here. */

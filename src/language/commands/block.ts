@@ -33,7 +33,8 @@ export function bindNamed(command: Command, named: unknown, known: JsonObject = 
     const argument = command.arguments.find(
       ({ name, variadic }) => key === name || (variadic && key === `${name}...`),
     );
-    if (isBlank(value)) continue;
+    // A file comes only from a person's own message, or any event's attachment could be asked for by its ID.
+    if (isBlank(value) || argument?.type === 'file') continue;
     if (!argument) return invalid(`There is no argument ${quote(key)}.`);
     values.set(argument.name, value);
   }

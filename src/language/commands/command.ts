@@ -1,6 +1,6 @@
-import type { Pattern } from '../patterns/pattern.ts';
 import type { Some } from '../../support/collections.ts';
 import type { JsonObject } from '../../support/json.ts';
+import type { Pattern } from '../patterns/pattern.ts';
 import type { Allow, ArgumentType, Help } from './schema.ts';
 
 export interface Argument {
@@ -40,6 +40,8 @@ export interface Command {
   readonly steps: readonly Step[];
   /** Its own, after those that fall through from its parents. */
   readonly arguments: readonly Argument[];
+  /** The one of them that is attached, not typed. It is in neither `steps` nor `syntax`. */
+  readonly file?: Argument;
   /** The MSC4332 template, parents included. */
   readonly syntax: string;
   /** The MSC4391 name: every word that stands on its own, parents included. */
@@ -94,6 +96,11 @@ export type ParseResult =
 /** The command after its parents. */
 export function lineage(command: Command): Command[] {
   return command.parent ? [...lineage(command.parent), command] : [command];
+}
+
+/** The arguments that a person types, or a client fills in. */
+export function typedArguments({ arguments: all, file }: Command): readonly Argument[] {
+  return file ? all.filter((argument) => argument !== file) : all;
 }
 
 /** The leading words of the command and its parents, as people type them. */

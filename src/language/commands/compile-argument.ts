@@ -1,15 +1,15 @@
-import { compilePattern, Pattern } from '../patterns/pattern.ts';
 import { below, type Report } from '../../support/validate.ts';
+import { compilePattern, Pattern } from '../patterns/pattern.ts';
+import { checkItem, checkValue } from './argument-types.ts';
 import type { Argument } from './command.ts';
 import type { ArgumentDeclaration, ArgumentType } from './schema.ts';
-import { checkItem, checkValue } from './argument-types.ts';
 
 const ONLY_FOR: readonly (readonly [keyof ArgumentDeclaration, readonly ArgumentType[]])[] = [
   ['enum', ['enum']],
   ['matches', ['string']],
   ['rest', ['string']],
-  ['min', ['integer', 'number']],
-  ['max', ['integer', 'number']],
+  ['min', ['integer', 'number', 'duration']],
+  ['max', ['integer', 'number', 'duration']],
 ];
 
 function compileMatches(source: string | undefined, report: Report): Argument['matches'] {
@@ -32,6 +32,8 @@ export function compileArgument(declared: ArgumentDeclaration, name: string, rep
   ) {
     report(['enum'], 'has the same value twice; letter case does not count');
   }
+  for (const key of type === 'file' ? (['default', 'suggestions', 'variadic'] as const) : [])
+    if ((declared[key] ?? false) !== false) report([key], 'cannot go with type: file');
   if (rest && variadic) report(['rest'], 'cannot go with variadic');
   if (min !== undefined && max !== undefined && min > max) report(['min'], 'is above max');
 

@@ -1,10 +1,11 @@
+import { ATTACHMENT_TYPES } from '../../model/attachment.ts';
 import { groupBy } from '../../support/collections.ts';
 import { LIMITS } from '../../support/limits.ts';
 import { below, type Report } from '../../support/validate.ts';
-import { lineage, type Argument, type Command, type Commands, type Level, type Step } from './command.ts';
+import { type Argument, type Command, type Commands, type Level, lineage, type Step } from './command.ts';
 import { compileArgument } from './compile-argument.ts';
-import { argumentSchema, wordSchema, type CommandDeclaration } from './schema.ts';
-import { readSyntax, type Piece } from './syntax.ts';
+import { argumentSchema, type CommandDeclaration, wordSchema } from './schema.ts';
+import { type Piece, readSyntax } from './syntax.ts';
 
 type Shape = Pick<Command, 'words' | 'steps'>;
 
@@ -54,8 +55,20 @@ function argumentsIn(steps: readonly Step[]): Argument[] {
   return steps.flatMap((step) => (step.kind === 'argument' ? step.argument : []));
 }
 
-function checkArguments(command: Command, hasSubcommands: boolean, report: Report): void {
-  argumentsIn(command.steps).forEach((argument, i) => {
+function checkArguments(
+  command: Command,
+  own: readonly Argument[],
+  hasSubcommands: boolean,
+  report: Report,
+): void {
+  own.forEach((argument, i) => {
+    if (argument.type === 'file' && argument !== command.file)
+      report(['arguments', i, 'type'], 'a message has one attachment, so a command can have only one file');
+    if (argument.type === 'file' && hasSubcommands && command.fallsThrough)
+      report(
+        ['arguments', i, 'type'],
+        'a file cannot fall through to subcommands; declare it in them, or set arg_fallthrough: false',
+      );
     const first = command.arguments.find(({ name }) => name.toLowerCase() === argument.name.toLowerCase());
     if (first !== argument) report(['arguments', i], `the name ${argument.name} is already taken`);
     const greed = argument.variadic ? 'variadic' : argument.rest && !argument.matches ? 'rest' : undefined;
@@ -96,18 +109,20 @@ class Compiler {
   private command(declared: CommandDeclaration, parent: Command | undefined, report: Report): Command {
     if ((declared.name === undefined) === (declared.syntax === undefined))
       report([], 'needs either name or syntax');
-    const { words, steps } = (declared.syntax === undefined ? shapeFromName : shapeFromSyntax)(
-      declared,
-      report,
-    );
+    const shape = (declared.syntax === undefined ? shapeFromName : shapeFromSyntax)(declared, report);
     const parents = parent ? lineage(parent) : [];
     if (parents.length === LIMITS.commandLevels)
       report([], `is deeper than the limit of ${LIMITS.commandLevels} levels`);
 
-    const own = argumentsIn(steps);
+    const { words } = shape;
+    const own = argumentsIn(shape.steps);
+    const file = own.find(({ type }) => type === 'file');
+    const steps = shape.steps.filter((step) => step.kind === 'literal' || step.argument.type !== 'file');
     const template =
-      declared.syntax ??
-      [...words, ...own.map(({ name, variadic }) => `{${name}${variadic ? '...' : ''}}`)].join(' ');
+      (file ? declared.syntax?.replace(new RegExp(` *"?\\{${file.name}\\}"?`), '') : declared.syntax) ??
+      [...words, ...argumentsIn(steps).map(({ name, variadic }) => `{${name}${variadic ? '...' : ''}}`)].join(
+        ' ',
+      );
     const laterWords = steps.flatMap((step, i) =>
       step.kind === 'literal' && !step.glued && !steps[i + 1]?.glued ? step.text : [],
     );
@@ -120,6 +135,7 @@ class Compiler {
         ...parents.flatMap((level) => (level.fallsThrough ? argumentsIn(level.steps) : [])),
         ...own,
       ],
+      file,
       syntax: [...syntaxBefore(parent), template].join(' '),
       fullName: [parent?.fullName ?? [], words, laterWords].flat().join(' '),
       aliases: declared.aliases,
@@ -128,13 +144,13 @@ class Compiler {
       // On a mere group, the key could have no other meaning.
       confirm: declared.confirm || (parent !== undefined && parent.confirm && !parent.runnable),
       eventType: declared.event_type ?? parent?.eventType ?? 'm.room.message',
-      msgtypes: declared.msgtypes ?? parent?.msgtypes ?? ['m.text'],
+      msgtypes: declared.msgtypes ?? [...(parent?.msgtypes ?? ['m.text']), ...(file ? ATTACHMENT_TYPES : [])],
       runnable: declared.subcommands.length === 0 || !declared.require_subcommand,
       fallsThrough: declared.arg_fallthrough,
       mustConsume: declared.must_consume_args,
       subcommands: { all: [], byWord: new Map() } as Level,
     };
-    checkArguments(command, declared.subcommands.length > 0, report);
+    checkArguments(command, own, declared.subcommands.length > 0, report);
     if (command.runnable) this.register(command, report);
     command.subcommands = this.level(declared.subcommands, command, below(report, 'subcommands'));
     return command;

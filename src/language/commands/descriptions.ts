@@ -2,9 +2,9 @@ import { jsonBytes, type JsonObject } from '../../support/json.ts';
 import { sha256 } from '../../support/secrets.ts';
 import type { Report } from '../../support/validate.ts';
 import { isOfferedIn, listensTo } from './access.ts';
-import type { Argument, Command, Commands } from './command.ts';
+import { expected, type RoomValue } from './argument-types.ts';
+import { type Argument, type Command, type Commands, typedArguments } from './command.ts';
 import type { Help } from './schema.ts';
-import type { RoomValue } from './argument-types.ts';
 
 export const MSC4332_STATE = 'org.matrix.msc4332.commands';
 export const MSC4391_STATE = 'org.matrix.msc4391.command_description';
@@ -21,29 +21,41 @@ export interface Descriptions {
   readonly warning?: string;
 }
 
-function text(help: Help | undefined, fallback: string): JsonObject {
+function text(help: Help | undefined, fallback: string, note?: string): JsonObject {
+  const noted = (body: string): string => (note ? `${body} (${note})` : body);
   const translations =
-    typeof help === 'object' ? Object.entries(help).map(([lang, body]) => ({ body, lang })) : [];
+    typeof help === 'object' ? Object.entries(help).map(([lang, body]) => ({ body: noted(body), lang })) : [];
   return {
-    'm.text': translations.length > 0 ? translations : [{ body: typeof help === 'string' ? help : fallback }],
+    'm.text':
+      translations.length > 0 ? translations : [{ body: noted(typeof help === 'string' ? help : fallback) }],
   };
 }
 
-/** Neither proposal has floats, or a choice among nothing. */
+/** Neither proposal has floats, durations, or a choice among nothing. */
 const typeOf = ({ type, enum: values }: Argument): string =>
-  type === 'number' || values?.length === 0 ? 'string' : type;
+  type === 'number' || type === 'duration' || values?.length === 0 ? 'string' : type;
+
+/** A duration is offered as text, so its description must say what text. */
+function describeArgument(argument: Argument): JsonObject {
+  return text(argument.help, argument.label, argument.type === 'duration' ? expected(argument) : undefined);
+}
+
+/** Nor has either proposal files, so the command's description tells of that. */
+function describeCommand({ help, fullName, file }: Command): JsonObject {
+  return text(help, fullName, file && `${file.required ? 'needs' : 'takes'} ${expected(file)}`);
+}
 
 function msc4332(command: Command): JsonObject {
   return {
     syntax: command.syntax,
-    arguments: command.arguments.map((argument) => ({
+    arguments: typedArguments(command).map((argument) => ({
       type: typeOf(argument),
-      description: text(argument.help, argument.label),
+      description: describeArgument(argument),
       ...(argument.enum?.length && { enum: argument.enum }),
       ...(argument.variadic && { variadic: true }),
       ...(argument.promptable && { promptable: true }),
     })),
-    description: text(command.help, command.fullName),
+    description: describeCommand(command),
   };
 }
 
@@ -67,7 +79,7 @@ function defaultOf({ type, default: value, variadic }: Argument): unknown {
 }
 
 function msc4391(command: Command): JsonObject {
-  const last = command.arguments.at(-1);
+  const last = typedArguments(command).at(-1);
   const [before, after] = [command.parent ? `${command.parent.fullName} ` : '', command.words[0] ?? ''];
   const aliases = command.aliases.map(
     (alias) => before + alias + command.fullName.slice(before.length + after.length),
@@ -75,15 +87,15 @@ function msc4391(command: Command): JsonObject {
   return {
     command: command.fullName,
     ...(aliases.length > 0 && { aliases }),
-    parameters: command.arguments.map((argument) => ({
+    parameters: typedArguments(command).map((argument) => ({
       key: argument.name,
       schema: schemaOf(argument),
-      description: text(argument.help, argument.label),
+      description: describeArgument(argument),
       ...(!argument.required && { optional: true }),
       ...(argument.promptable && { promptable: true }),
       ...(argument.default !== undefined && { 'fi.mau.default_value': defaultOf(argument) }),
     })),
-    description: text(command.help, command.fullName),
+    description: describeCommand(command),
     // Clients take an optional argument by position only if it is the tail.
     ...(last && (last.rest || !last.required) && { 'fi.mau.tail_parameter': last.name }),
   };
@@ -91,12 +103,14 @@ function msc4391(command: Command): JsonObject {
 
 /** MSC4391 has no way to say that an optional argument goes by position, but for the last. Clients then drop its value. */
 export function warnOfLostValues(commands: Commands, warn: Report): void {
-  for (const { fullName, arguments: all } of commands.byKey.values()) {
-    const lost = all.slice(0, -1).find(({ required, type }) => !required && type !== 'boolean');
+  for (const command of commands.byKey.values()) {
+    const lost = typedArguments(command)
+      .slice(0, -1)
+      .find(({ required, type }) => !required && type !== 'boolean');
     if (!lost) continue;
     warn(
       [],
-      `in ${fullName}, ${lost.name} is optional and not the last argument. Clients that parse commands themselves (MSC4391, as ` +
+      `in ${command.fullName}, ${lost.name} is optional and not the last argument. Clients that parse commands themselves (MSC4391, as ` +
         `gomuks does) take it only as --${lost.name}=value, and drop or misplace it by position. Make it required to avoid that`,
     );
   }

@@ -1,5 +1,5 @@
-import type { Argument, Command } from './command.ts';
-import { nextToken, readWord, tokenAt, type Input, type Token } from './tokenizer.ts';
+import { type Argument, type Command, typedArguments } from './command.ts';
+import { type Input, nextToken, readWord, type Token, tokenAt } from './tokenizer.ts';
 
 /** An argument given as `--key=value`, or as `--key` with no token. */
 export interface Flag {
@@ -14,7 +14,8 @@ const FLAG = /(?:--|[—–])([^\s=]{1,64})(?:(=)|(?!\S))/y;
 function flagAt(input: Input, command: Command, start: number): Flag | undefined {
   FLAG.lastIndex = start;
   const [whole = '', key, hasValue] = FLAG.exec(input.text) ?? [];
-  const argument = key && command.arguments.find(({ name }) => name.toLowerCase() === key.toLowerCase());
+  const argument =
+    key && typedArguments(command).find(({ name }) => name.toLowerCase() === key.toLowerCase());
   if (!argument || input.pills.has(start)) return undefined;
   const token = hasValue ? tokenAt(input, start + whole.length) : undefined;
   return { argument, token, end: token?.end ?? start + whole.length };

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import type { OrReference } from '../config/references.ts';
 import { userGlobSchema } from '../../model/identifiers.ts';
+import type { OrReference } from '../config/references.ts';
 
 const ARGUMENT_TYPES = [
   'string',
@@ -14,6 +14,8 @@ const ARGUMENT_TYPES = [
   'event_id',
   'server_name',
   'permalink',
+  'duration',
+  'file',
 ] as const;
 
 export const wordSchema = z

@@ -1,8 +1,9 @@
 import { quote } from '../../support/text.ts';
-import type { Argument, Command, Step } from './command.ts';
+import { type Checked, checkItem, checkTyped, tryMatch } from './argument-types.ts';
+import { type Argument, type Command, type Step, typedArguments } from './command.ts';
+import { durationAt } from './duration.ts';
 import { findFlags, type Flag } from './flags.ts';
-import { hasAt, nextToken, pillToken, readWord, type Input, type Token } from './tokenizer.ts';
-import { checkItem, checkTyped, tryMatch, type Checked } from './argument-types.ts';
+import { hasAt, type Input, nextToken, pillToken, readWord, type Token } from './tokenizer.ts';
 
 export interface Fault {
   readonly problem: string;
@@ -105,12 +106,12 @@ export class StepReader {
   }
 
   private readLiteral(literal: string, i: number, token: Token | undefined): Fault | undefined {
-    const { steps, arguments: all } = this.command;
+    const { steps } = this.command;
     if (!token) {
       // What is missing is then an argument, which says more, and may be optional or be asked for.
       const isExcused =
         steps.slice(i).some(({ kind }) => kind === 'argument') ||
-        all.some(({ name, required }) => required && !this.values.has(name));
+        typedArguments(this.command).some(({ name, required }) => required && !this.values.has(name));
       return isExcused ? undefined : this.fault(`${quote(literal)} is missing.`);
     }
     const end = token.start + literal.length;
@@ -165,6 +166,12 @@ export class StepReader {
       const places = Array.from({ length: token.value.length - 1 }, (_, n) => n + 1);
       const isStop = (n: number): boolean => hasAt(token.value, n, following.text);
       return span(token.value.slice(0, afterThat?.glued ? places.find(isStop) : places.findLast(isStop)));
+    }
+    if (argument.type === 'duration' && !token.quoted) {
+      const isBeforeAnother =
+        argument.variadic || (following?.kind === 'argument' && following.argument.type === 'duration');
+      const found = durationAt(text, start, !isBeforeAnother);
+      if (found) return span(text.slice(start, found.end));
     }
     // Clients that fill in `gif "{search}"` escape no inner quotes, and people leave the outer ones out.
     const isFreeText = quoted && !following && argument.type === 'string' && !argument.variadic;

@@ -1,9 +1,18 @@
-import { asArray, asString, isObject, ownValue, type JsonObject } from '../../support/json.ts';
+import { isAttachment } from '../../model/attachment.ts';
+import { asArray, asString, isObject, type JsonObject, ownValue } from '../../support/json.ts';
 import { listChoices, quote } from '../../support/text.ts';
-import { lineage, wordsOf, type Argument, type Command, type ParseResult, type Step } from './command.ts';
+import { expected, type RoomValue } from './argument-types.ts';
+import {
+  type Argument,
+  type Command,
+  lineage,
+  type ParseResult,
+  type Step,
+  typedArguments,
+  wordsOf,
+} from './command.ts';
 import { writeLink } from './links.ts';
 import { nearest } from './near-miss.ts';
-import { expected, type RoomValue } from './argument-types.ts';
 
 /** How one bot's commands look to one person. */
 export interface View {
@@ -38,7 +47,9 @@ function writePlaceholder({ argument, quoted }: Parameters<Write>[0]): string {
 
 /** One line, such as `!roll <count> [sides]`, or `!ticket <open|close>` for a group. */
 export function usage(view: View, command: Command): string {
-  if (command.runnable) return writeLine(view.sigil, command, writePlaceholder);
+  const { file } = command;
+  const attached = !file ? '' : file.required ? ` <${file.label}, attached>` : ` [${file.label}, attached]`;
+  if (command.runnable) return writeLine(view.sigil, command, writePlaceholder) + attached;
   const words = new Set(
     command.subcommands.all.filter((sub) => view.isVisible(sub)).map(({ words }) => words[0]),
   );
@@ -51,6 +62,7 @@ export function showValue(value: unknown): string {
   if (value === null) return 'none';
   if (Array.isArray(value)) return value.map(showValue).join(', ');
   if (typeof value === 'boolean') return value ? 'yes' : 'no';
+  if (isAttachment(value)) return value.name;
   return isObject(value) ? String(value.id) : (asString(value) ?? JSON.stringify(value));
 }
 
@@ -65,7 +77,7 @@ export function writeInvocation(sigil: string, command: Command, given: JsonObje
   const valueOf = ({ name }: Argument): unknown => ownValue(given, name) ?? undefined;
   const itemsOf = (argument: Argument): unknown[] =>
     argument.variadic ? asArray(valueOf(argument)) : [valueOf(argument)];
-  const present = command.arguments.filter((argument) => valueOf(argument) !== undefined);
+  const present = typedArguments(command).filter((argument) => valueOf(argument) !== undefined);
   // By position, a value could fall to an optional argument before it, or lose the space at its ends.
   const firstOptional = command.arguments.findIndex(({ required }) => !required);
   const named = present.filter(

@@ -1,12 +1,12 @@
 import { z } from 'zod';
-import { eventTypeSchema } from '../commands/schema.ts';
-import type { OrReference } from '../config/references.ts';
 import { relationsOf, type RoomEvent } from '../../model/event.ts';
-import { flagLetters } from '../patterns/flags.ts';
-import { compilePattern, type Match, type Pattern } from '../patterns/pattern.ts';
 import { PATH, PATH_RULE, splitPath, valueAt } from '../../support/paths.ts';
 import { emojiSpellings } from '../../support/text.ts';
 import { below, type Report } from '../../support/validate.ts';
+import { eventTypeSchema } from '../commands/schema.ts';
+import type { OrReference } from '../config/references.ts';
+import { flagLetters } from '../patterns/flags.ts';
+import { compilePattern, type Match, type Pattern } from '../patterns/pattern.ts';
 
 const flag = z
   .string()
@@ -20,6 +20,7 @@ export interface ListenerDeclaration {
   readonly event_type: string;
   readonly msgtypes: readonly string[];
   readonly field?: string;
+  readonly own: boolean;
 }
 
 export function listenerSchemaWith(orReference: OrReference): z.ZodType<ListenerDeclaration> {
@@ -31,6 +32,7 @@ export function listenerSchemaWith(orReference: OrReference): z.ZodType<Listener
     event_type: eventTypeSchema.default('m.room.message'),
     msgtypes: z.array(eventTypeSchema).default(['m.text']),
     field: z.string().regex(PATH, PATH_RULE).optional(),
+    own: z.boolean().default(false),
   });
 }
 
