@@ -6,11 +6,11 @@ import { Cleanup } from '../../src/support/cleanup.ts';
 import { scratchFolder } from '../scratch.ts';
 import { Backend, type Ground } from './contenders.ts';
 import { against, backlog, chatter, commands, manyBots, replicas } from './on-stub.ts';
-import { encryption, synapse } from './on-synapse.ts';
+import { encryption, reads, synapse } from './on-synapse.ts';
 import { chart, tableRow } from './report.ts';
 
 const SCENARIO_MS = 10 * 60_000;
-const SCENARIOS = { commands, synapse, chatter, 'many-bots': manyBots, backlog, encryption, replicas };
+const SCENARIOS = { commands, synapse, reads, chatter, 'many-bots': manyBots, backlog, encryption, replicas };
 
 const { values, positionals } = parseArgs({
   options: { chart: { type: 'string' }, against: { type: 'string' } },

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import {
   ClientEvent,
   createClient,
@@ -6,21 +7,24 @@ import {
   MsgType,
   type MatrixEvent,
 } from 'matrix-js-sdk';
-import { waitUntil } from '../wait.ts';
+import { v3 } from '../../src/matrix/client.ts';
+import type { JsonObject } from '../../src/support/json.ts';
+import { urlPath } from '../../src/support/paths.ts';
+import { type Installation, prepareInstallation } from '../installation.ts';
 import { callJson, Person } from '../person.ts';
-import { prepareInstallation, type Installation } from '../installation.ts';
 import { createDatabase } from '../postgres.ts';
 import { installSynapse, startSynapse, type Synapse } from '../synapse.ts';
+import { waitUntil } from '../wait.ts';
 import {
+  type Account,
   addBots,
+  type Ground,
   SERVER,
   startBotgate,
   startMaubot,
   usageOf,
-  type Account,
-  type Ground,
 } from './contenders.ts';
-import { alternate, delaysOf, Ledger, median, quantile, type Finding } from './measure.ts';
+import { alternate, delaysOf, type Finding, Ledger, median, quantile } from './measure.ts';
 
 const ROOMS = 10;
 const BOTS_IN_A_ROOM = 10;
@@ -33,7 +37,11 @@ async function ownSynapse({ cleanup }: Ground): Promise<{ synapse: Synapse; inst
   return { installation, synapse: await startSynapse(await installSynapse(console.error), options, cleanup) };
 }
 
-async function withBotgate(ground: Ground, ids: readonly string[]): Promise<Synapse> {
+async function withBotgate(
+  ground: Ground,
+  ids: readonly string[],
+  more?: JsonObject,
+): ReturnType<typeof ownSynapse> {
   const { synapse, installation } = await ownSynapse(ground);
   const database = await createDatabase(ground.postgresUrl);
   await startBotgate(ground, {
@@ -41,8 +49,8 @@ async function withBotgate(ground: Ground, ids: readonly string[]): Promise<Syna
     BOTGATE_HOMESERVER_URL: synapse.url,
     BOTGATE_DATABASE_URL: database,
   });
-  await addBots(ground, installation, ids);
-  return synapse;
+  await addBots(ground, installation, ids, more);
+  return { synapse, installation };
 }
 
 async function register({ url }: Synapse, id: string): Promise<Account & { deviceId: string }> {
@@ -93,7 +101,7 @@ async function fillRooms(
 }
 
 export async function synapse(ground: Ground): Promise<Finding[]> {
-  const [ours, theirs] = [await withBotgate(ground, IDS), await withMaubot(ground)];
+  const [ours, theirs] = [(await withBotgate(ground, IDS)).synapse, await withMaubot(ground)];
   const contenders = [
     { server: ours, ask: await fillRooms(ground, 'Botgate', ours, 'bot_') },
     { server: theirs, ask: await fillRooms(ground, 'maubot', theirs, '') },
@@ -133,7 +141,7 @@ export async function synapse(ground: Ground): Promise<Finding[]> {
 
 /** The person is matrix-js-sdk, whose own encrypting and decrypting is part of the delay. */
 export async function encryption(ground: Ground): Promise<Finding[]> {
-  const server = await withBotgate(ground, ['b0']);
+  const { synapse: server } = await withBotgate(ground, ['b0']);
   const { userId, token: accessToken, deviceId } = await register(server, 'person');
   const client = createClient({ baseUrl: server.url, userId, accessToken, deviceId });
   const ledger = new Ledger('Botgate');
@@ -164,4 +172,49 @@ export async function encryption(ground: Ground): Promise<Finding[]> {
   );
   const figures = { encrypted: median(encrypted), plain: median(plain) };
   return [{ work: 'Synapse, a direct chat', unit: 'ms, median', figures, ratios: [{ to: 'plain' }] }];
+}
+
+/** One event, read by the same bot user through the Matrix API and straight from Synapse. */
+export async function reads(ground: Ground): Promise<Finding[]> {
+  const { synapse: server, installation } = await withBotgate(ground, ['b0'], { permissions: ['read'] });
+  const { apiUrl, adminToken, registration } = installation;
+  const [bot, person] = [`@bot_b0:${SERVER}`, new Person(server.url)];
+  await person.signUp('person', 'bench');
+  await person.invite(bot);
+  const { room_id: roomId } = await callJson(
+    'PUT',
+    `${apiUrl}/bots/b0/rooms/${encodeURIComponent(person.roomId)}`,
+    adminToken,
+    {},
+  );
+  const token = String((await callJson('POST', `${apiUrl}/bots/b0/tokens`, adminToken, {})).token);
+  const [gateway, room] = [new URL(apiUrl).origin, v3`/rooms/${String(roomId)}`];
+  const sent = await callJson('PUT', `${gateway}${room}/send/m.room.message/1`, token, {
+    msgtype: 'm.text',
+    body: 'hello',
+  });
+  const findings: Finding[] = [];
+  for (const [what, path] of [
+    ['an event', urlPath`/event/${String(sent.event_id)}`],
+    ['the members', '/members'],
+  ]) {
+    const ways = [
+      () => callJson('GET', `${gateway}${room}${path}`, token),
+      () => callJson('GET', `${server.url}${room}${path}?user_id=${bot}`, String(registration.as_token)),
+    ];
+    // The pause keeps the bot within its rate.
+    const [through = [], straight = []] = await alternate(
+      ways,
+      async (read) => sleep(1000).then(async () => median(await delaysOf(200, read))),
+      9,
+    );
+    const figures = { Botgate: median(through), Synapse: median(straight) };
+    findings.push({
+      work: `Synapse, reading ${what}`,
+      unit: 'ms, median',
+      figures,
+      ratios: [{ to: 'Synapse', most: 1.3 }],
+    });
+  }
+  return findings;
 }

@@ -58,14 +58,17 @@ export async function callHomeserver(
   } catch (error) {
     throw new HomeserverError(`the homeserver is unreachable: ${explain(error)}`, { wasCutOff });
   }
-  return readAnswer(answer);
+  return readAnswer(answer, headers);
 }
 
-function readAnswer(answer: Incoming): unknown {
+function readAnswer(answer: Incoming, sent: Record<string, string> = {}): unknown {
   const { status } = answer;
+  const text = answer.body.toString();
+  // An error may quote the request, and goes on to backends, rooms and logs.
+  const token = status >= 300 && sent.authorization?.slice('Bearer '.length);
   let parsed: unknown;
   try {
-    parsed = parseJson(answer.body.toString());
+    parsed = parseJson(token ? text.replaceAll(token, '…') : text);
   } catch {
     const wait = retryAfterMs(answer.headers['retry-after']);
     const message = `the homeserver, or a proxy in front of it, answered ${status} with no JSON`;
@@ -105,5 +108,5 @@ export async function streamFromHomeserver(
     if (error instanceof Refusal) throw error;
     throw new HomeserverError(`the homeserver is unreachable: ${explain(error)}`);
   }
-  return readAnswer(failed) as never;
+  return readAnswer(failed, headers) as never;
 }

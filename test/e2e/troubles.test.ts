@@ -43,6 +43,8 @@ test('a reply that the power levels forbid fails its invocation, and goes out on
   await expect
     .poll(bot.invocations)
     .toMatchObject([{ status: 'failed', error: expect.stringContaining('send_level (50)') }]);
+  // The notice about the failure is refused too, unless the power comes first.
+  await expect.poll(() => site.hasWork()).toBe(false);
   await site.ana.client.setPowerLevel(room.id, bot.userId, 50);
   await site.api('POST', `/invocations/${(await bot.invocations())[0].id}/replay`);
   await expect.poll(room.answers).toEqual(['late']);

@@ -50,6 +50,7 @@ test.for(Object.entries(RELEASES))(
     await expect.poll(deviceOf).toMatchObject({ problem: null });
     const device = await deviceOf();
     await sealed.ask('!echo before');
+    const [oldCall] = bot.calls;
     await plain.ask('!ask');
     await expect.poll(() => site.hasWork()).toBe(false);
 
@@ -82,5 +83,11 @@ test.for(Object.entries(RELEASES))(
     ]);
     expect([(await act([])).status, await deviceOf()]).toEqual([202, { ...device, usable: true }]);
     expect((await bot.invocations()).map((item) => item.status)).toEqual(Array(6).fill('succeeded'));
+
+    // What the release gave out still works, and reads nothing.
+    expect((await sealed.after(() => site.callback(oldCall, { text: 'late' }))).content.body).toBe('late');
+    expect(bot.calls.find((call) => call.arguments?.text === 'one').event.content.body).toBe('!echo one');
+    const read = await site.matrix(token)('GET', `/rooms/${plain.id}/state`);
+    expect([read.status, read.body.error]).toEqual([403, expect.stringContaining('"read"')]);
   },
 );

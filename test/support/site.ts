@@ -100,6 +100,18 @@ export class Site {
     });
   }
 
+  async tokenFor({ id }) {
+    return (await this.api('POST', `/bots/${id}/tokens`)).body.token;
+  }
+
+  /** The Matrix API with a token. A path with no `/_matrix` is below `/_matrix/client/v3`. */
+  matrix(token, apiUrl = this.installation.apiUrl) {
+    return (method, path, body?, headers = {}) => {
+      const url = new URL(apiUrl).origin + (path.startsWith('/_matrix') ? path : `/_matrix/client/v3${path}`);
+      return this.api(method, url, body, { authorization: `Bearer ${token}`, ...headers });
+    };
+  }
+
   async hasWork() {
     return (await this.sql('select from lanes limit 1')).length > 0;
   }

@@ -7,7 +7,15 @@ import { startProxy } from './proxy.ts';
 import { SERVER, Site } from './site.ts';
 
 logger.disableAll();
-const silent = { trace() {}, debug() {}, info() {}, warn() {}, error() {}, log() {}, getChild: () => silent };
+export const silent = {
+  trace() {},
+  debug() {},
+  info() {},
+  warn() {},
+  error() {},
+  log() {},
+  getChild: () => silent,
+};
 
 const PASSWORD = 'only for tests';
 export const MEGOLM = { algorithm: 'm.megolm.v1.aes-sha2' };

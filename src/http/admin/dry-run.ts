@@ -1,19 +1,19 @@
 import { z } from 'zod';
-import type { Homeserver } from '../../matrix/homeserver.ts';
-import type { Router } from '../../engine/routing/router.ts';
+import { type Bot, ignores } from '../../engine/bots/bot.ts';
 import type { Catalogue } from '../../engine/bots/catalogue.ts';
-import { ignores, type Bot } from '../../engine/bots/bot.ts';
 import { resolveAliases } from '../../engine/delivery/aliases.ts';
-import { HomeserverError } from '../../model/failure.ts';
+import { routeEvent } from '../../engine/routing/route-event.ts';
+import type { Router } from '../../engine/routing/router.ts';
+import type { Homeserver } from '../../matrix/homeserver.ts';
 import type { Changes } from '../../model/changes.ts';
 import type { RoomEvent } from '../../model/event.ts';
+import { HomeserverError } from '../../model/failure.ts';
 import { isUserId, looksLikeId, serverOf } from '../../model/identifiers.ts';
-import { routeEvent } from '../../engine/routing/route-event.ts';
 import { newId } from '../../support/ids.ts';
 import { Refusal } from '../../support/refusal.ts';
-import { operation, type Operation } from '../operation.ts';
+import { type Operation, operation } from '../operation.ts';
 import { options } from '../requests.ts';
-import { dryRunView, type DryRunView } from '../responses.ts';
+import { type DryRunView, dryRunView } from '../responses.ts';
 
 const dryRunSchema = z.strictObject({
   body: z.string().max(65_536),
@@ -53,7 +53,10 @@ async function showInvocations(
   { invocations = [] }: Changes,
 ): Promise<DryRunView['invocations']> {
   const calls = invocations.filter(({ type }) => type !== 'rule.matched');
-  const shown = calls.map(async ({ botId, type, data, status, error = null }) => {
+  const shown = calls.map(async ({ botId, type, data: whole, status, error = null }) => {
+    // For a command, the made-up event says nothing that the caller does not know.
+    const { event, ...rest } = whole;
+    const data = type === 'listener.matched' ? whole : rest;
     const entry = { bot_id: botId, type, ...data, status, error };
     try {
       return { ...entry, ...(await resolveAliases(homeserver, bot.userId, data)) };

@@ -45,6 +45,7 @@ test('a command reaches the backend typed, and verifies with the standardwebhook
       event_id,
       thread_id: null,
       reply_to: null,
+      event: room.events.find((event) => event.event_id === event_id),
       config: {},
       callback: { url: `${world.installation.apiUrl}/invocations/${id}/actions`, token: expect.any(String) },
     },
