@@ -11,6 +11,13 @@ export function withQuery(path: string, query: Query): string {
   return `${path}?${new URLSearchParams(given).toString()}`;
 }
 
+/** A URL drops `.` and `..` even when escaped, so `DELETE /bots/a/tokens/..` would delete the bot. */
+function checkSegments(path: string): void {
+  const segments = path.replace(/\?.*/, '').split('/').slice(1);
+  const bad = segments.find((segment) => ['', '.', '..'].includes(segment));
+  if (bad !== undefined) throw new Error(`An ID cannot be ${bad === '' ? 'empty' : `"${bad}"`}.`);
+}
+
 /** The admin API of the gateway that the settings describe. */
 export class Api {
   private readonly url: string;
@@ -49,6 +56,7 @@ export class Api {
 
   /** An error response is thrown as the refusal that it describes; anything else that goes wrong, as a plain error. */
   async text(method: string, path: string, accept: string, body?: unknown): Promise<string> {
+    checkSegments(path);
     const isFile = body instanceof Uint8Array;
     let status: number;
     let answer: unknown;
