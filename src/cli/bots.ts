@@ -60,7 +60,9 @@ export async function joinRoom(
 
 export async function leaveRoom(api: Api, options: OutputOptions, id: string, room: string): Promise<void> {
   await api.call('DELETE', urlPath`/bots/${id}/rooms/${room}`);
-  print(options, { room_id: room, status: 'left' }, () => `${id}: left ${room}`);
+  // The API does not say which room an alias stood for, and a script must not take one for an ID.
+  const left = room.startsWith('!') ? { room_id: room } : { room };
+  print(options, { ...left, status: 'left' }, () => `${id}: left ${room}`);
 }
 
 export async function rotateSecret(api: Api, options: OutputOptions, id: string): Promise<void> {

@@ -24,6 +24,12 @@ function cellsOf(item: InvocationView): (string | null)[] {
   return [created_at, id, bot_id, status, sender, summarize(item) + (error === null ? '' : `  (${error})`)];
 }
 
+/** An invocation may concern no room, and a user ID stands for the direct chat with that user. */
+function placeOf(roomId: string | null): string {
+  if (!roomId) return 'no room';
+  return roomId.startsWith('@') ? `the direct chat with ${roomId}` : roomId;
+}
+
 /** Prints each invocation when it appears, and again whenever its status changes. */
 async function follow(
   api: Api,
@@ -93,7 +99,7 @@ export async function getInvocation(api: Api, options: OutputOptions, id: string
   print(options, found, () =>
     [
       oneLine(`${found.bot_id}: ${summarize(found)}`),
-      oneLine(`From ${found.sender ?? 'nobody'} in ${found.room_id} at ${found.created_at}`),
+      oneLine(`From ${found.sender ?? 'nobody'} in ${placeOf(found.room_id)} at ${found.created_at}`),
       oneLine(`Status: ${found.status}${found.error === null ? '' : `. ${found.error}`}`),
       table(steps),
     ]
