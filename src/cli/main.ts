@@ -9,6 +9,7 @@ import * as configs from './config.ts';
 import type { InitOptions } from './init.ts';
 import { getInvocation, listInvocations, replayInvocation } from './invocations.ts';
 import * as jobs from './jobs.ts';
+import * as tokens from './tokens.ts';
 import { tryMessage } from './try.ts';
 
 // The large commands are loaded when they run, so the small ones do not wait for the server's dependencies.
@@ -65,7 +66,7 @@ apiCommand(
   'a server that is in the room; may be repeated',
   (servers: string, earlier: string[] = []) => [...earlier, ...servers.split(',')],
 );
-apiCommand(botGroup, 'leave <bot> <room>', 'leave a room', bots.leaveRoom);
+apiCommand(botGroup, 'leave <bot> <room>', 'leave a room by its ID or its alias', bots.leaveRoom);
 apiCommand(
   botGroup,
   'rotate-secret <bot>',
@@ -73,6 +74,14 @@ apiCommand(
   bots.rotateSecret,
 );
 apiCommand(botGroup, 'reset-device <bot>', 'replace its encryption device and keys', bots.resetDevice);
+
+const tokenGroup = program.command('tokens').description('create, list and revoke the tokens of a bot');
+apiCommand(tokenGroup, 'create <bot>', 'print a new token; it is shown only now', tokens.createToken).option(
+  '--name <name>',
+  'what to call it in the list',
+);
+apiCommand(tokenGroup, 'list <bot>', "list the IDs and names of the bot's tokens", tokens.listTokens);
+apiCommand(tokenGroup, 'revoke <bot> <id>', 'revoke a token by its ID', tokens.revokeToken);
 
 const invocations = program.command('invocations').description('see what ran, and why it failed');
 apiCommand(invocations, 'list', 'list the latest invocations', listInvocations)
