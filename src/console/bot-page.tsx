@@ -8,6 +8,7 @@ import { Invocations } from './invocations.tsx';
 import { Jobs } from './jobs.tsx';
 import { Await, Fault, Status } from './widgets.tsx';
 import { Rooms } from './rooms.tsx';
+import { Tokens } from './tokens.tsx';
 import { Traffic } from './traffic.tsx';
 import { Trial } from './dry-run.tsx';
 
@@ -27,6 +28,7 @@ const TABS = {
   config: ConfigEditor,
   rooms: Rooms,
   jobs: Jobs,
+  tokens: Tokens,
 };
 
 function Heading({ bot }: { bot: BotView }): VNode {

@@ -5,7 +5,7 @@ import { INVOCATION_STATUSES, replayObstacle, summarize } from '../model/invocat
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { useLoaded, usePaged, useTask } from './hooks.ts';
-import { Await, Fault, Status, Table, Time } from './widgets.tsx';
+import { Await, Fault, Place, Status, Table, Time } from './widgets.tsx';
 
 const LIVE_MS = 1500;
 
@@ -55,7 +55,9 @@ function Detail({ id }: { id: string }): VNode {
                 Replay
               </button>
             )}
-            {id} in {room_id}
+            <span>
+              {id} in <Place roomId={room_id} />
+            </span>
           </p>
           <Fault error={replay.error} />
         </div>

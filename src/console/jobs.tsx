@@ -3,7 +3,7 @@ import type { BotView, JobView } from '../http/responses.ts';
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { usePaged, useTask } from './hooks.ts';
-import { Fault, Status, Table, Time } from './widgets.tsx';
+import { Fault, Place, Status, Table, Time } from './widgets.tsx';
 
 /** What waits for a bot, and what was set aside. */
 export function Jobs({ bot }: { bot: BotView }): VNode {
@@ -27,6 +27,7 @@ export function Jobs({ bot }: { bot: BotView }): VNode {
         paged={paged}
         columns={['Since', 'Kind', 'Room', 'State', 'Action']}
         empty="Nothing is waiting, and nothing was set aside."
+        stacks
       >
         {({ id, created_at, invocation_id, kind, room_id, state, error }) => (
           <tr key={id}>
@@ -34,21 +35,21 @@ export function Jobs({ bot }: { bot: BotView }): VNode {
               <Time at={created_at} />
             </td>
             <td>
-              <Status value={kind} /> <span class="id quiet">{invocation_id}</span>
+              <Status value={kind} /> <div class="id quiet whole">{invocation_id}</div>
             </td>
-            <td class="id">{room_id}</td>
+            <td class="id">
+              <Place roomId={room_id} />
+            </td>
             <td>
               <Status value={state.replace('_', '-')} /> <span class="quiet">{error}</span>
             </td>
-            <td>
-              <div class="row">
-                {state === 'set_aside' && (
-                  <button onClick={() => change('POST', urlPath`/jobs/${id}/replay`)}>Replay</button>
-                )}
-                <button onClick={() => confirm('Drop this job?') && change('DELETE', urlPath`/jobs/${id}`)}>
-                  Drop
-                </button>
-              </div>
+            <td class="actions">
+              {state === 'set_aside' && (
+                <button onClick={() => change('POST', urlPath`/jobs/${id}/replay`)}>Replay</button>
+              )}{' '}
+              <button onClick={() => confirm('Drop this job?') && change('DELETE', urlPath`/jobs/${id}`)}>
+                Drop
+              </button>
             </td>
           </tr>
         )}

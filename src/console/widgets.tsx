@@ -24,6 +24,12 @@ export function Time({ at }: { at: string }): VNode {
   );
 }
 
+/** Work may concern no room, and a user ID stands for the direct chat with that user. */
+export function Place({ roomId }: { roomId: string | null }): VNode {
+  if (!roomId) return <span class="quiet">no room</span>;
+  return <span>{roomId.startsWith('@') ? `the direct chat with ${roomId}` : roomId}</span>;
+}
+
 export function Json({ value }: { value: unknown }): VNode {
   return <pre>{JSON.stringify(value, null, 2)}</pre>;
 }
@@ -46,10 +52,12 @@ interface TableProps<Item> {
   readonly paged: Paged<Item>;
   readonly columns: readonly string[];
   readonly empty: ComponentChildren;
+  /** On a narrow screen each row's cells go one below another, so that its buttons stay in sight. */
+  readonly stacks?: boolean;
   readonly children: (item: Item) => VNode;
 }
 
-export function Table<Item>({ paged, columns, empty, children }: TableProps<Item>): VNode {
+export function Table<Item>({ paged, columns, empty, stacks, children }: TableProps<Item>): VNode {
   return (
     <>
       <Await loaded={paged}>
@@ -58,7 +66,7 @@ export function Table<Item>({ paged, columns, empty, children }: TableProps<Item
             <p class="empty">{empty}</p>
           ) : (
             <div class="card scroll">
-              <table>
+              <table class={stacks ? 'stacks' : undefined}>
                 <thead>
                   <tr>
                     {columns.map((column) => (

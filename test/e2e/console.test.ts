@@ -28,7 +28,11 @@ async function open({ onTestFinished }, place = '', token = world.installation.a
   page.on('pageerror', (error) => faults.push(error.message));
   page.on('console', (line) => /Content Security|Trusted/.test(line.text()) && faults.push(line.text()));
   page.on('request', (request) => request.url().startsWith(origin) || faults.push(request.url()));
-  page.on('dialog', (dialog) => dialog.accept());
+  const dialogs = { asked: [], agrees: true };
+  page.on('dialog', (dialog) => {
+    dialogs.asked.push(dialog.message());
+    return dialogs.agrees ? dialog.accept() : dialog.dismiss();
+  });
   onTestFinished(async () => {
     await page.close();
     expect(faults).toEqual([]);
@@ -37,6 +41,14 @@ async function open({ onTestFinished }, place = '', token = world.installation.a
   await page.getByLabel('Admin token').fill(token);
   await page.keyboard.press('Enter');
   return Object.assign(page, {
+    dialogs,
+    /** Changes the gateway's answers to the page at one path of the API. */
+    amend: (path, change) =>
+      page.route(
+        ({ pathname }) => pathname === `/api/v1${path}`,
+        async (route) =>
+          route.fulfill({ json: change((await world.api('GET', route.request().url())).body) }),
+      ),
     sees: (text) => expect.poll(() => page.locator('main').innerText()).toMatch(text),
     push: (name) => page.getByRole('button', { name, exact: true }).press('Enter'),
     async write(text) {
@@ -48,6 +60,28 @@ async function open({ onTestFinished }, place = '', token = world.installation.a
     shoot: (name) =>
       process.env.SCREENSHOTS && page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}.png` }),
   });
+}
+
+/** On a wide, a dark and a narrow screen, nothing is out of sight to the side, and no button is squeezed. */
+async function expectToFit(page, name) {
+  for (const [look, width, colorScheme] of [
+    ['narrow', 360, 'light'],
+    ['middle', 800, 'light'],
+    ['dark', 1200, 'dark'],
+    ['wide', 1200, 'light'],
+  ]) {
+    await page.setViewportSize({ width, height: 800 });
+    await page.emulateMedia({ colorScheme });
+    await page.shoot(`${name}-${look}`);
+    const hidden = await page
+      .locator('html, .scroll')
+      .evaluateAll((boxes) => Math.max(...boxes.map((box) => box.scrollWidth - box.clientWidth)));
+    expect.soft(hidden, `pixels out of sight on the ${look} screen`).toBe(0);
+    const heights = await page
+      .locator('main button')
+      .evaluateAll((all) => all.map((one) => one.offsetHeight));
+    expect.soft(Math.max(...heights), `a button's label is broken on the ${look} screen`).toBeLessThan(40);
+  }
 }
 
 test('a wrong token is refused, the right one shows the empty state, and signing out forgets it', async (context) => {
@@ -179,4 +213,116 @@ test('a bot is pinged, taken out of a room and deleted, and an outage is shown',
   await page.push('Delete');
   await page.sees('New bot');
   expect((await world.api('GET', `/bots/${bot.id}`)).status).toBe(404);
+});
+
+test('a token is shown once and can be copied, and revoking it asks first', async (context) => {
+  const { bot, room } = await world.scene();
+  const post = async (token) =>
+    (
+      await world.api(
+        'POST',
+        `/bots/${bot.id}/actions`,
+        { room_id: room.id, actions: [{ type: 'reply', text: 'hi' }] },
+        { authorization: `Bearer ${token}` },
+      )
+    ).status;
+  const page = await open(context, `bots/${bot.id}/tokens`);
+  await page.context().grantPermissions(['clipboard-read', 'clipboard-write']);
+  await page.sees(/grants no permissions.*This bot has no tokens/s);
+  await page.getByLabel('Name').fill('nightly <b>build</b>');
+  await page.keyboard.press('Enter');
+  const token = await page.getByLabel('New token').inputValue();
+  await page.push('Copy');
+  await page.sees('Copied.');
+  expect(await page.evaluate(() => navigator.clipboard.readText())).toBe(token);
+  expect(await post(token)).toBe(202);
+
+  await page.push('Done');
+  await page.sees(/Create token.*nightly <b>build<\/b>\s+tok_/s);
+  expect(await page.getByLabel('New token').count()).toBe(0);
+  expect(await page.evaluate(() => JSON.stringify([sessionStorage, localStorage]))).not.toContain(token);
+
+  page.dialogs.agrees = false;
+  await page.push('Revoke');
+  expect(page.dialogs.asked).toEqual([expect.stringContaining('Revoke the token nightly <b>build</b>?')]);
+  await page.reload();
+  await page.sees('nightly');
+  expect(await post(token)).toBe(202);
+  page.dialogs.agrees = true;
+  await page.push('Revoke');
+  await page.sees('This bot has no tokens');
+  expect(await post(token)).toBe(401);
+});
+
+test('with no clipboard a new token is selected, and it stays until it is itself revoked', async (context) => {
+  const bot = await world.addBot();
+  await world.api('POST', `/bots/${bot.id}/tokens`, { name: 'old' });
+  const page = await open(context, `bots/${bot.id}/tokens`);
+  await page.push('Create token');
+  const field = page.getByLabel('New token');
+  const token = await field.inputValue();
+  await page.evaluate(() => Object.defineProperty(navigator, 'clipboard', { value: undefined }));
+  await page.push('Copy');
+  await page.sees('copy it yourself');
+  expect(await page.evaluate(() => getSelection().toString())).toBe(token);
+
+  const old = page.getByRole('row', { name: /^old/ });
+  await old.getByRole('button').press('Enter');
+  await old.waitFor({ state: 'detached' });
+  expect(await field.inputValue()).toBe(token);
+  await page.push('Revoke');
+  await page.sees('This bot has no tokens');
+  expect(await field.count()).toBe(0);
+});
+
+test('the tokens tab shows the permissions of the manifest and no others, on any screen', async (context) => {
+  const bot = await world.addBot();
+  for (const name of ['deploy', 'x'.repeat(200)]) await world.api('POST', `/bots/${bot.id}/tokens`, { name });
+  const page = await open(context);
+  await page.amend(`/bots/${bot.id}`, (view) => ({
+    ...view,
+    manifest: { ...view.manifest, permissions: ['read', 'moderate'] },
+  }));
+  await page.getByRole('link', { name: bot.id, exact: true }).press('Enter');
+  await page.getByRole('link', { name: 'tokens' }).press('Enter');
+  await page.sees(/read\s+Read events.*moderate\s+Invite, kick/s);
+  expect(await page.getByRole('term').allInnerTexts()).toEqual(['read', 'moderate']);
+  await page.push('Create token');
+  await page.sees(/shown only now.*No name/s);
+  await expectToFit(page, 'tokens');
+});
+
+test('jobs with long IDs and errors fit any screen, and can be replayed', async (context) => {
+  const { bot, room } = await world.scene();
+  const error = `Not allowed by https://policy.a.example/${'rule'.repeat(30)}. ${'Ask an admin. '.repeat(8)}`;
+  world.hs.intercept = ({ path }) =>
+    path.includes('/send/') ? { status: 403, body: { errcode: 'M_FORBIDDEN', error } } : undefined;
+  for (const text of ['a', 'b', 'c']) await room.ask(`!echo ${text}`);
+  const page = await open(context);
+  const rooms = [`!${'R'.repeat(43)}:${'long.'.repeat(12)}example`, BO, null];
+  await page.amend(`/bots/${bot.id}/jobs`, (list) => ({
+    ...list,
+    items: list.items.map((job, i) => ({ ...job, room_id: rooms[i] })),
+  }));
+  await page.getByRole('link', { name: bot.id, exact: true }).press('Enter');
+  await page.getByRole('link', { name: 'jobs' }).press('Enter');
+  await page.sees(new RegExp(`${rooms[0]}.*M_FORBIDDEN.*direct chat with ${BO}.*no room`, 's'));
+  await expectToFit(page, 'jobs');
+  world.hs.intercept = () => undefined;
+  await page.push('Replay all');
+  await page.sees('Nothing is waiting');
+  expect(room.answers()).toEqual(['a', 'b', 'c']);
+});
+
+test.for([
+  [null, 'no room'],
+  [BO, `the direct chat with ${BO}`],
+])('an invocation with the room_id %s is in %s', async ([room_id, place], context) => {
+  const { bot, room } = await world.scene();
+  await room.ask('!echo hi');
+  const { id } = await bot.lastInvocation();
+  const page = await open(context, `bots/${bot.id}`);
+  await page.amend(`/invocations/${id}`, (view) => ({ ...view, room_id }));
+  await page.getByRole('button', { name: /echo text=/ }).press('Enter');
+  await page.sees(`${id} in ${place}`);
 });
