@@ -19,7 +19,7 @@ existingSecret: ''
 userPrefix: bot_
 # Where the homeserver reaches the gateway. The Service's address if empty.
 appserviceUrl: ''
-# Where backends reach callbacks. The Ingress's or else the Service's address if empty.
+# Where backends reach callbacks and the Matrix API. The Ingress's or else the Service's address if empty.
 publicUrl: ''
 # Private addresses that webhooks may go to. For backends in this cluster: ['*.svc.cluster.local'].
 webhookAllow: []
@@ -82,13 +82,21 @@ autoscaling:
   maxReplicas: 4
   targetCPUUtilizationPercentage: 70
 
-# Exposes /api/v1 and /console. It never exposes /metrics.
+# Exposes /api/v1, /console and the Matrix API for backends. It never exposes /metrics.
 ingress:
   enabled: false
+  # A host of the gateway's own, not the homeserver's.
   host: ''
   className: ''
+  # Backends upload up to 100 MB. For ingress-nginx:
+  #   nginx.ingress.kubernetes.io/proxy-body-size: 100m
+  #   nginx.ingress.kubernetes.io/proxy-request-buffering: 'off'
+  #   nginx.ingress.kubernetes.io/proxy-buffering: 'off'
   annotations: {}
   tlsSecretName: ''
+  # Whether to expose /_matrix/client and /_matrix/media, which are the homeserver's paths too. If empty, they
+  # are exposed unless host is that of homeserver.url or homeserver.serverName.
+  matrixApi:
   # Also exposes /_matrix/app, for a homeserver outside the cluster.
   appservice: false
 
@@ -97,7 +105,7 @@ networkPolicy:
   enabled: false
   # The homeserver. The default is every pod in this namespace.
   appserviceFrom: [{ podSelector: {} }]
-  # Backends, the ingress controller and Prometheus.
+  # Backends (for callbacks and the Matrix API), the ingress controller and Prometheus.
   apiFrom: [{ podSelector: {} }]
 
 serviceMonitor:

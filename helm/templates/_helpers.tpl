@@ -35,6 +35,24 @@ app.kubernetes.io/managed-by: {{ (first .).Release.Service }}
 {{- end -}}
 {{- end -}}
 
+{{/*
+Not empty if the Ingress carries the Matrix API for backends. Those are the homeserver's own paths, so on a host
+that it shares with the gateway they would take its clients away.
+*/}}
+{{- define "botgate.exposesMatrixApi" -}}
+{{- $urlHost := regexReplaceAll ":[0-9]+$" (urlParse .Values.homeserver.url).host "" | lower -}}
+{{- $nameHost := regexReplaceAll ":[0-9]+$" .Values.homeserver.serverName "" | lower -}}
+{{- $host := lower .Values.ingress.host -}}
+{{- if not (kindIs "bool" .Values.ingress.matrixApi) -}}
+{{- if not (has $host (list $urlHost $nameHost)) }}true{{ end -}}
+{{- else if .Values.ingress.matrixApi -}}
+{{- if eq $host $urlHost -}}
+{{- fail "ingress.matrixApi would take over the homeserver's own paths, as ingress.host is the host of homeserver.url. Give the gateway a host of its own." -}}
+{{- end -}}
+true
+{{- end -}}
+{{- end -}}
+
 {{- define "botgate.apiUrl" -}}
 {{- printf "http://%s:%d" (include "botgate.serviceHost" .) (int .Values.ports.api) -}}
 {{- end -}}

@@ -19,6 +19,10 @@ spec:
       http:
         paths:
           {{- $paths := dict "/api/v1" "api" "/console" "api" }}
+          {{- if include "botgate.exposesMatrixApi" . }}
+          {{- $_ := set $paths "/_matrix/client" "api" }}
+          {{- $_ := set $paths "/_matrix/media" "api" }}
+          {{- end }}
           {{- if .Values.ingress.appservice }}
           {{- $_ := set $paths "/_matrix/app" "appservice" }}
           {{- end }}

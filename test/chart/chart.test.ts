@@ -117,6 +117,8 @@ test('the Ingress carries the API and the appservice, and no path that covers /m
   const all = await render(VALUES.everything);
   expect(all.get('Ingress').spec.rules[0].http.paths.map(({ path }) => path)).toEqual([
     '/_matrix/app',
+    '/_matrix/client',
+    '/_matrix/media',
     '/api/v1',
     '/console',
   ]);
@@ -131,7 +133,81 @@ test('the Ingress carries the API and the appservice, and no path that covers /m
   });
 });
 
+/** The port to which the Ingress sends a path. A Prefix matches whole segments. */
+function portFor(all, wanted) {
+  return all
+    .get('Ingress')
+    .spec.rules[0].http.paths.find(
+      ({ path, pathType }) => pathType === 'Prefix' && `${wanted}/`.startsWith(`${path}/`),
+    )?.backend.service.port.name;
+}
+
+const CALLBACK = '/api/v1/invocations/inv_1/actions';
+const MATRIX_PATHS = [
+  '/_matrix/client/versions',
+  '/_matrix/client/v1/media/download/a.example/x',
+  '/_matrix/media/v3/upload',
+];
+
+test('whoever can reach callbacks can reach all that backends use, and no other route of Matrix', async () => {
+  const apiFrom = [{ namespaceSelector: { matchLabels: { team: 'bots' } } }];
+  const annotations = { 'nginx.ingress.kubernetes.io/proxy-request-buffering': 'off' };
+  const all = await render({
+    ingress: { enabled: true, host: 'bots.a.example', annotations },
+    networkPolicy: { enabled: true, apiFrom },
+  });
+  for (const path of [
+    CALLBACK,
+    '/api/v1/invocations/inv_1/file',
+    '/api/v1/bots/dice/commands',
+    ...MATRIX_PATHS,
+  ])
+    expect(portFor(all, path), path).toBe('api');
+  for (const path of ['/_matrix/app/v1/ping', '/_matrix/federation/v1/version', '/metrics'])
+    expect(portFor(all, path), path).toBeUndefined();
+  expect(all.get('Service').spec.ports).toContainEqual({ name: 'api', port: 9001, targetPort: 'api' });
+  expect(all.get('NetworkPolicy').spec.ingress).toContainEqual({ ports: [{ port: 'api' }], from: apiFrom });
+  expect(all.get('Ingress').metadata.annotations).toEqual(annotations);
+});
+
+const AT_PUBLIC_HOST = { url: 'https://Matrix.a.example:8448/', serverName: `${SERVER}:443` };
+
 test.for([
+  [{ host: 'bots.a.example' }, 'api', 'If the homeserver also uses that host'],
+  [{ host: 'matrix.a.example' }, undefined, "matrix.a.example seems to be the homeserver's host"],
+  [{ host: SERVER }, undefined, "a.example seems to be the homeserver's host"],
+  [{ host: SERVER, matrixApi: true }, 'api', 'If the homeserver also uses that host'],
+  [{ host: 'bots.a.example', matrixApi: false }, undefined, 'leaves out the Matrix API for backends. '],
+])(
+  'the Ingress %j sends the Matrix API to the port %s, and the notes say so',
+  async ([ingress, port, note]) => {
+    const values = { homeserver: AT_PUBLIC_HOST, ingress: { enabled: true, ...ingress } };
+    const all = await render(values);
+    expect(portFor(all, CALLBACK)).toBe('api');
+    for (const path of MATRIX_PATHS) expect(portFor(all, path), path).toBe(port);
+    expect(
+      await succeed(ROOT, helm, ['install', 'botgate', ...valueArgs(values), '--dry-run=client'], NO_CLUSTER),
+    ).toContain(note);
+  },
+);
+
+test('values that lack ingress.matrixApi, as an upgrade with --reuse-values gives, expose the Matrix API', async () => {
+  const chart = `${folder}/reused`;
+  cpSync(`${ROOT}helm`, chart, { recursive: true });
+  const defaults = parse(readFileSync(`${chart}/values.yaml`, 'utf8'));
+  delete defaults.ingress.matrixApi;
+  writeFileSync(`${chart}/values.yaml`, JSON.stringify(defaults));
+  const [, ...args] = valueArgs(VALUES.everything);
+  expect(await succeed(ROOT, helm, ['template', 'botgate', chart, ...args], NO_CLUSTER)).toContain(
+    'path: /_matrix/client',
+  );
+});
+
+test.for([
+  [
+    { homeserver: AT_PUBLIC_HOST, ingress: { enabled: true, host: 'matrix.a.example', matrixApi: true } },
+    'Give the gateway a host of its own',
+  ],
   [{ homeserver: { url: '', serverName: SERVER } }, '/homeserver/url'],
   [{ replicas: 3 }, "'replicas' not allowed"],
   [{ ingress: { enabled: true } }, 'ingress.host is required'],
