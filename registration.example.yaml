@@ -15,3 +15,7 @@ namespaces:
     # BOTGATE_USER_PREFIX and BOTGATE_SERVER_NAME. Homeservers anchor only the start, so keep the $.
     - regex: '@bot_.*:example\.org$'
       exclusive: true
+  aliases:
+    # The aliases that bots may create. The homeserver pushes every room that has one of them.
+    - regex: '#bot_.*:example\.org$'
+      exclusive: false

@@ -12,7 +12,8 @@
   "sender_localpart" "botgate"
   "rate_limited" false
   "io.element.msc4190" true
-  "namespaces" (dict "users" (list (dict "exclusive" true "regex" $regex))) }}
+  "namespaces" (dict "users" (list (dict "exclusive" true "regex" $regex))
+    "aliases" (list (dict "exclusive" false "regex" (printf "#%s" (trimPrefix "@" $regex))))) }}
 apiVersion: v1
 kind: Secret
 metadata:

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
-import { explain, Refusal } from '../support/refusal.ts';
 import type { JsonObject } from '../support/json.ts';
+import { explain, Refusal } from '../support/refusal.ts';
 import { validate } from '../support/validate.ts';
 import { decodeText, parseYaml } from '../support/yaml.ts';
 import { AppServiceRegistration } from './bridge.ts';
@@ -71,6 +71,8 @@ export function generateRegistration(url: string, userPrefix: string, serverName
   registration.setSenderLocalpart('botgate');
   registration.setRateLimited(false);
   registration.addRegexPattern('users', `@${literal(userPrefix)}.*:${literal(serverName)}$`, true);
+  // A homeserver lets an appservice make only the aliases that it has claimed.
+  registration.addRegexPattern('aliases', `#${literal(userPrefix)}.*:${literal(serverName)}$`, false);
   // Tuwunel lets an appservice create devices only with this.
   return { ...registration.getOutput(), 'io.element.msc4190': true };
 }

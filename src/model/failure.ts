@@ -49,6 +49,12 @@ export class HomeserverError extends Error {
   toRefusal(): Refusal {
     const { status, errcode, reason, message, retryAfterMs } = this;
     if (status === 429) return new RateLimited(reason ?? message, retryAfterMs ?? 1000);
+    if (errcode === 'M_EXCLUSIVE')
+      return new Refusal(
+        status,
+        errcode,
+        `${reason} Bots can use only the aliases under namespaces.aliases in the registration.`,
+      );
     return status >= 400 && status !== 401 && (errcode || status === 413)
       ? new Refusal(status, errcode ?? 'M_TOO_LARGE', reason ?? message)
       : new Refusal(502, 'M_UNKNOWN', `The request failed: ${message}.`);

@@ -256,7 +256,7 @@ describe.each(['plain', 'encrypted'])('in a %s room', (kind) => {
     const { room } = await scene();
     const listeners = [
       { name: 'member', event_type: 'm.room.member', own: true },
-      { name: 'said', msgtypes: ['m.notice'], matches: '^psst$', own: true },
+      { name: 'said', matches: '^psst$', own: true },
     ];
     const bot = await site.addBot({ commands: [], listeners }, ({ event }) => ({
       actions: [{ type: 'send', text: `heard ${event.content.membership ?? event.content.body}` }],
@@ -340,9 +340,12 @@ test('with rooms and moderate, a backend makes, names, joins and leaves rooms, a
   expect((await ok(one('GET', `/rooms/${made}/members?membership=invite`))).chunk).toMatchObject([
     { state_key: bo.userId },
   ]);
-  await ok(one('PUT', '/directory/room/%23made:a.example', { room_id: made }));
-  expect((await ok(two('GET', '/directory/room/%23made:a.example'))).room_id).toBe(made);
-  await ok(one('DELETE', '/directory/room/%23made:a.example'));
+  expect((await one('PUT', '/directory/room/%23made:a.example', { room_id: made })).body.error).toContain(
+    'namespaces.aliases',
+  );
+  await ok(one('PUT', '/directory/room/%23bot_made:a.example', { room_id: made }));
+  expect((await ok(two('GET', '/directory/room/%23bot_made:a.example'))).room_id).toBe(made);
+  await ok(one('DELETE', '/directory/room/%23bot_made:a.example'));
   await ok(one('PUT', `/user/${bot.userId}/account_data/x.y`, { a: 1 }));
   expect(await ok(two('GET', `/user/${bot.userId}/account_data/x.y`))).toEqual({ a: 1 });
   expect(await ok(one('GET', `/profile/${bo.userId}/displayname`))).toEqual({ displayname: 'bo' });
@@ -356,6 +359,7 @@ test('with rooms and moderate, a backend makes, names, joins and leaves rooms, a
     'POST /createRoom',
     'PUT /state',
     'POST /invite',
+    'PUT /directory/room',
     'PUT /directory/room',
     'DELETE /directory/room',
     'PUT /account_data',

@@ -199,7 +199,9 @@ export class Configs {
         );
         if (roomId === '') result = { ...next, layers: [{ values, secrets }] };
         const isWritten = isUnmasking || !isDeepStrictEqual(values, layer.values);
+        // The notice for the bot's own layer, which comes first, stands for those of its rooms too.
         if (
+          (cause !== 'manifest' || notices.length === 0) &&
           next.active &&
           next.manifest.config?.notify &&
           last?.stored.deleted === false &&

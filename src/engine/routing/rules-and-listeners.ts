@@ -102,7 +102,11 @@ function routeListeners(
 ): Changes[] {
   return listeners.flatMap((listener) => {
     try {
-      const matches = matchListener(listener, event);
+      const matches = matchListener(
+        listener,
+        event,
+        context.state.catalogue.findByUserId(event.sender) !== undefined,
+      );
       context.explain?.(`Listener ${listener.name} ${matches ? 'matches' : 'does not match'}.`);
       if (!matches) return [];
       const data = { listener: listener.name, matches, event };

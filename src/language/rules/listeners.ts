@@ -18,7 +18,7 @@ export interface ListenerDeclaration {
   readonly flags: string | readonly string[];
   readonly multiple: boolean;
   readonly event_type: string;
-  readonly msgtypes: readonly string[];
+  readonly msgtypes?: readonly string[];
   readonly field?: string;
   readonly own: boolean;
 }
@@ -30,7 +30,7 @@ export function listenerSchemaWith(orReference: OrReference): z.ZodType<Listener
     flags: z.union([flag, z.array(flag)], 'must be a flag or a list of flags').default([]),
     multiple: z.boolean().default(false),
     event_type: eventTypeSchema.default('m.room.message'),
-    msgtypes: z.array(eventTypeSchema).default(['m.text']),
+    msgtypes: z.array(eventTypeSchema).optional(),
     field: z.string().regex(PATH, PATH_RULE).optional(),
     own: z.boolean().default(false),
   });
@@ -42,6 +42,9 @@ export interface Listener extends ListenerDeclaration {
   readonly keys: readonly string[];
 }
 
+const MSGTYPES = ['m.text'];
+// Nearly all that the gateway's own bots say is a notice.
+const OWN_MSGTYPES = ['m.text', 'm.notice'];
 const ENVELOPE = ['content', 'sender', 'type', 'state_key', 'room_id', 'event_id', 'unsigned'];
 
 export function compileListeners(declared: readonly ListenerDeclaration[], report: Report): Listener[] {
@@ -62,8 +65,8 @@ export function compileListeners(declared: readonly ListenerDeclaration[], repor
 }
 
 /** The listener's matches in an event, which are none if it has no pattern. Undefined if it does not fire. Throws PatternFailed. */
-export function matchListener(listener: Listener, event: RoomEvent): Match[] | undefined {
-  const { event_type: type, msgtypes, pattern } = listener;
+export function matchListener(listener: Listener, event: RoomEvent, isOwn = false): Match[] | undefined {
+  const { event_type: type, msgtypes = isOwn ? OWN_MSGTYPES : MSGTYPES, pattern } = listener;
   if (type !== event.type && type !== '*') return undefined;
   const isOtherMessage =
     event.type === 'm.room.message' &&

@@ -223,7 +223,7 @@ test('only a listener with own hears bots, and its own invite and join, once eac
 });
 
 test('a listener that answers its own messages is stopped', { timeout: 90_000 }, async () => {
-  const { bot, room } = await world.scene({ listeners: [{ name: 'all', own: true, msgtypes: [] }] }, () => ({
+  const { bot, room } = await world.scene({ listeners: [{ name: 'all', own: true }] }, () => ({
     text: 'again',
   }));
   await room.ask('go');

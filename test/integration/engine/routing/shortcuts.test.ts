@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { openWorld } from '../../../support/world.ts';
 
-// A replica that has seen a person before commits their command with no read before it.
+// A replica acts on what it has in memory only as far as the database confirms it.
 
 test('a count that another replica has raised still holds the limit', async (context) => {
   const world = await openWorld(context);

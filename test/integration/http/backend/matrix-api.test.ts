@@ -18,7 +18,12 @@ async function withToken(manifest = ALL) {
 }
 
 /** Sends the path as it is written, which `fetch` would tidy. */
-async function raw(method, path, headers, write = (request) => request.end(method === 'GET' ? '' : '{}')) {
+async function raw(
+  method,
+  path,
+  headers,
+  write = (request) => request.end(method.startsWith('P') ? '{}' : ''),
+) {
   const request = httpRequest({
     host: '127.0.0.1',
     port: world.env.BOTGATE_API_PORT,
