@@ -10,7 +10,7 @@ const INERT = {
   'x-content-type-options': 'nosniff',
 };
 
-/** Passes on what the homeserver sends. The headers go out only with the first chunk, so a fault before that still gets an error of its own. */
+/** Passes on what the homeserver sends. If that ends in a fault, the last of it is never sent, so it cannot pass for whole. */
 export async function sendStream(
   response: ServerResponse,
   headers: Record<string, unknown>,
@@ -18,20 +18,23 @@ export async function sendStream(
 ): Promise<void> {
   const closed = new AbortController();
   const timer = setTimeout(() => response.destroy(), LIMITS.transferMs);
-  response.once('close', () => closed.abort());
+  response.once('close', () => response.writableEnded || closed.abort());
   const begin = (): void => {
     if (response.headersSent) return;
     for (const [name, value] of Object.entries({ ...headers, ...INERT }))
       if (typeof value === 'string') response.setHeader(name, value);
   };
   try {
+    // One chunk behind, so that a small answer goes out in one piece.
+    let held: Buffer | undefined;
     for await (const chunk of chunks) {
       if (response.destroyed) return;
-      begin();
-      if (!response.write(chunk)) await once(response, 'drain', closed);
+      if (held) begin();
+      if (held && !response.write(held)) await once(response, 'drain', closed);
+      held = chunk;
     }
     begin();
-    response.end();
+    response.end(held);
   } catch (error) {
     if (error instanceof Refusal) throw error;
     if (!closed.signal.aborted) throw new HomeserverError(`the homeserver broke off: ${explain(error)}`);

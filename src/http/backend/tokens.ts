@@ -20,8 +20,12 @@ export interface Caller {
   readonly invocation?: Invocation;
 }
 
+const TOKENS_IN_MEMORY = 1000;
+
 /** Checks the tokens that backends have. */
 export class BackendTokens {
+  private readonly recent = new Map<string, Caller>();
+
   constructor(
     private readonly db: Database,
     private readonly catalogue: Catalogue,
@@ -54,6 +58,23 @@ export class BackendTokens {
 
   /** For a route that names neither bot nor invocation. The catalogue is up to date on return. */
   async identify(token: string): Promise<Caller> {
+    try {
+      const caller = await this.lookUp(token);
+      if (this.recent.size >= TOKENS_IN_MEMORY) this.recent.clear();
+      this.recent.set(token, caller);
+      return caller;
+    } catch (error) {
+      this.recent.delete(token);
+      throw error;
+    }
+  }
+
+  /** Whom a token stood for when it was last used here. That may have changed, so nothing may be given out on it. */
+  recall(token: string): Caller | undefined {
+    return this.recent.get(token);
+  }
+
+  private async lookUp(token: string): Promise<Caller> {
     const [, id] = /^(inv_\w{1,64})\./.exec(token) ?? [];
     if (id && tokensMatch(token, this.keyring.callbackToken(id))) return this.ofInvocation(id);
     const found = token.startsWith('bgt_') ? await findToken(this.db, token) : undefined;

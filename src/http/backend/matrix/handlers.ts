@@ -49,6 +49,8 @@ export interface MatrixCall extends Caller {
   readonly query: Query;
   readonly request: Request;
   readonly response: Response;
+  /** Set if the token is yet to be confirmed. It throws unless that is still good for this request. */
+  readonly verify?: () => Promise<unknown>;
 }
 
 const EVENT_BYTES = 64 * 1024;
@@ -211,11 +213,23 @@ export class MatrixHandlers implements Record<Handling, (call: MatrixCall) => Pr
     return undefined;
   }
 
-  private forward({ bot, method, path, query }: MatrixCall, content?: JsonObject): Promise<Streamed> {
+  private async forward(
+    { bot, method, path, query, verify }: MatrixCall,
+    content?: JsonObject,
+  ): Promise<Streamed> {
     const client = this.homeserver.as(bot.userId);
-    return this.limit.inTurn(bot, () =>
+    const answer = this.limit.inTurn(bot, () =>
       client.stream(method, path, query, { body: content && toJson(content) }),
     );
+    if (!verify) return answer;
+    answer.catch(() => undefined);
+    // The slower of the two requests goes out first.
+    await new Promise(setImmediate);
+    await verify().catch((error: unknown) => {
+      answer.then(({ body }) => body.on('error', () => undefined).destroy()).catch(() => undefined);
+      throw error;
+    });
+    return answer;
   }
 
   private async decrypted(bot: Bot, roomId: string, answer: unknown): Promise<unknown> {

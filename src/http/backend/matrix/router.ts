@@ -11,9 +11,21 @@ import { requireToken } from '../../requests.ts';
 import type { RequestLimit } from '../request-limit.ts';
 import type { BackendTokens, Caller } from '../tokens.ts';
 import type { MatrixCall, MatrixHandlers } from './handlers.ts';
-import { MATRIX_ROUTES, type MatrixRoute } from './table.ts';
+import { type Handling, MATRIX_ROUTES, type MatrixRoute } from './table.ts';
 
 const VERSIONS_MS = 60_000;
+
+// These only read, so they can be on their way to the homeserver while the database confirms the token.
+const EARLY: readonly Handling[] = ['read', 'readEvents'];
+
+function passes(check: () => unknown): boolean {
+  try {
+    check();
+    return true;
+  } catch {
+    return false;
+  }
+}
 
 function tokenOf(request: Request): string {
   const { access_token: inQuery } = request.query;
@@ -21,8 +33,8 @@ function tokenOf(request: Request): string {
 }
 
 /** Values are escaped again on their way out, but a proxy before the homeserver may undo that and resolve the dots. */
-function checkSegments(params: Readonly<Record<string, string>>): void {
-  for (const [name, value] of Object.entries(params)) {
+function checkSegments(params: MatrixCall['params']): void {
+  for (const [name, value = ''] of Object.entries(params)) {
     if (/(^|[/\\])\.\.?($|[/\\;])|\0/.test(value) || value.length > 1000)
       throw Refusal.invalid(
         `The ${name} in the path must be short, and hold no NUL and no . or .. between slashes.`,
@@ -60,18 +72,30 @@ export function matrixRoutes(
   ): RequestHandler => {
     const [method = '', template = ''] = route.split(' ');
     const what = `${method} /_matrix${template.replace(/:(\w+)/g, '{$1}')}`;
+    const check = (caller: Caller, params: MatrixCall['params']): Caller => {
+      if (needs !== 'none') requirePermission(caller.bot, needs, what);
+      checkSegments(params);
+      checkReach(catalogue, caller, params);
+      return caller;
+    };
     return async (request, response) => {
-      const caller = await tokens.identify(tokenOf(request));
-      await limit.admit(caller.bot, async () => {
-        const params = request.params as Record<string, string>;
-        if (needs !== 'none') requirePermission(caller.bot, needs, what);
-        checkSegments(params);
-        checkReach(catalogue, caller, params);
-        const path = `/_matrix${template.replace(/:(\w+)/g, (_, name: string) => encodeURIComponent(params[name] ?? ''))}`;
-        const given = request.query as Query;
-        const query = Object.fromEntries(
-          passed.filter((name) => name in given).map((name) => [name, given[name]]),
-        );
+      const [token, params, given] = [
+        tokenOf(request),
+        request.params as MatrixCall['params'],
+        request.query as Query,
+      ];
+      const path = `/_matrix${template.replace(/:(\w+)/g, (_, name: string) => encodeURIComponent(params[name] ?? ''))}`;
+      const query = Object.fromEntries(
+        passed.filter((name) => name in given).map((name) => [name, given[name]]),
+      );
+      // With a token that it has seen, the limit comes first, so that a flood does not reach the database.
+      const recalled = tokens.recall(token);
+      const known = recalled ?? (await tokens.identify(token));
+      await limit.admit(known.bot, async () => {
+        const verify = async (): Promise<Caller> =>
+          check(recalled ? await tokens.identify(token) : known, params);
+        const isEarly = recalled && EARLY.includes(handling) && passes(() => check(recalled, params));
+        const caller = isEarly ? { ...recalled, verify } : await verify();
         const result = await handlers[handling]({
           ...caller,
           method,

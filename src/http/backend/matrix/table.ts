@@ -44,18 +44,6 @@ const FETCHING = ['allow_remote', 'timeout_ms'];
 export const MATRIX_ROUTES: Readonly<
   Record<Exclude<Permission, 'commands'> | 'none', readonly MatrixRoute[]>
 > = {
-  none: [
-    ['GET /client/v3/account/whoami', 'whoami'],
-    [`PUT ${ROOM}/send/:type/:txn`, 'send'],
-    [`PUT ${ROOM}/redact/:event/:txn`, 'redact'],
-    [`PUT ${ROOM}/state/:type`, 'putState'],
-    [`PUT ${ROOM}/state/:type/:key`, 'putState'],
-    [`PUT ${ROOM}/typing/:self`, 'signal'],
-    [`POST ${ROOM}/receipt/:type/:event`, 'signal'],
-    [`POST ${ROOM}/read_markers`, 'signal'],
-    ['POST /media/v3/upload', 'upload', ['filename']],
-    ...MEDIA.map((prefix): MatrixRoute => [`GET ${prefix}/config`, 'mediaConfig']),
-  ],
   read: [
     [`GET ${ROOM}/event/:event`, 'readEvents'],
     [`GET ${ROOM}/context/:event`, 'readEvents', ['limit', 'filter']],
@@ -82,6 +70,18 @@ export const MATRIX_ROUTES: Readonly<
         [...FETCHING, 'width', 'height', 'method', 'animated'],
       ],
     ]),
+  ],
+  none: [
+    ['GET /client/v3/account/whoami', 'whoami'],
+    [`PUT ${ROOM}/send/:type/:txn`, 'send'],
+    [`PUT ${ROOM}/redact/:event/:txn`, 'redact'],
+    [`PUT ${ROOM}/state/:type`, 'putState'],
+    [`PUT ${ROOM}/state/:type/:key`, 'putState'],
+    [`PUT ${ROOM}/typing/:self`, 'signal'],
+    [`POST ${ROOM}/receipt/:type/:event`, 'signal'],
+    [`POST ${ROOM}/read_markers`, 'signal'],
+    ['POST /media/v3/upload', 'upload', ['filename']],
+    ...MEDIA.map((prefix): MatrixRoute => [`GET ${prefix}/config`, 'mediaConfig']),
   ],
   moderate: ['invite', 'kick', 'ban', 'unban'].map((change) => [`POST ${ROOM}/${change}`, 'moderate']),
   rooms: [
