@@ -1,7 +1,6 @@
-import { once } from 'node:events';
-import { createServer, type Server } from 'node:http';
-import type { AddressInfo } from 'node:net';
-import type { Context, Question, Reply } from './context.ts';
+import { randomUUID } from 'node:crypto';
+import type { Server } from 'node:http';
+import { fieldsOf, type Action, type Context, type Message, type Question, type Reply } from './context.ts';
 import type {
   AnswerOf,
   ArgumentDeclaration,
@@ -12,12 +11,15 @@ import type {
   ValueDeclaration,
 } from './declarations.ts';
 import { dispatch, type Surroundings } from './dispatch.ts';
-import { callGateway } from './gateway.ts';
-import { Command, Handlers, type CommandHandler } from './handlers.ts';
+import { callJson, gatewayAt, testGateway, type Gateway } from './gateway.ts';
+import { Command, Handlers, readable, type CommandHandler } from './handlers.ts';
 import { fetchHandler, nodeHandler, type Receive } from './http.ts';
-import { asArray, asObject, type JsonObject } from './json.ts';
-import type { Issue } from './refusal.ts';
-import { deriveSecret, signatureFault } from './signature.ts';
+import { asObject, asString, type JsonObject } from './json.ts';
+import { MatrixClient } from './matrix.ts';
+import { applyManifest } from './registration.ts';
+import { gatewayUrl, webhookSecret, type Environment } from './settings.ts';
+import { signatureFault } from './signature.ts';
+import { startBackend } from './start.ts';
 import { UpdateHelper } from './update-helper.ts';
 
 export interface Heard {
@@ -31,21 +33,20 @@ export interface QuestionHandlers<Value, State, Config> {
   readonly closed?: (reason: 'cancelled' | 'expired', context: Context<Config>, state: State) => Reply;
 }
 
-const APPLY_PATIENCE_MS = 5000;
-const CALLBACK_PATIENCE_MS = 120_000;
+export interface ConfigChange<Config> {
+  readonly config: Config;
+  readonly revision: number;
+  readonly cause: string;
+  /** The room whose own config has changed, or null if it was the bot's. */
+  readonly roomId: string | null;
+}
+
+const SEND_PATIENCE_MS = 120_000;
 
 const LIVE: Surroundings = {
-  sendLate({ callback }, action, idempotencyKey) {
-    const { url, token } = callback as { url: string; token: string };
-    const body = { actions: [action] };
-    return callGateway({
-      method: 'POST',
-      url,
-      token,
-      body,
-      idempotencyKey,
-      patienceMs: CALLBACK_PATIENCE_MS,
-    });
+  gatewayFor({ callback }) {
+    const { url, token } = asObject(callback);
+    return gatewayAt(String(url).replace(/\/api\/v1\/invocations\/.*/, ''), String(token));
   },
   background: (work) => void work.catch(LIVE.onError),
   onError: (error) => console.error(error),
@@ -55,12 +56,17 @@ const LIVE: Surroundings = {
 export class Bot<Config = JsonObject> {
   /** For `Tester`; not part of the API. */
   readonly handlers: Handlers;
+  /** The Matrix API with `BOTGATE_BOT_TOKEN`, for use outside a handler. */
+  readonly matrix = new MatrixClient(
+    (request) => this.gateway(this.env.BOTGATE_BOT_TOKEN)(request),
+    randomUUID,
+  );
   private readonly commands: { toManifest(): JsonObject }[] = [];
   private readonly listeners: ListenerDeclaration[] = [];
 
   constructor(
     readonly declaration: BotDeclaration<Config>,
-    private readonly env: Readonly<Record<string, string | undefined>> = process.env,
+    private readonly env: Environment = process.env,
   ) {
     this.handlers = new Handlers(declaration.config?.base);
   }
@@ -90,7 +96,7 @@ export class Bot<Config = JsonObject> {
   ): Question<State> {
     const stateIn = ({ data }: Context<Config>): State => asObject(data.state).state as State;
     this.handlers.add('prompt.answered', name, (context) =>
-      answered(context.data.value as AnswerOf<Declared>, context, stateIn(context)),
+      answered(readable(context.data.value, context) as AnswerOf<Declared>, context, stateIn(context)),
     );
     this.handlers.add('prompt.closed', name, (context) =>
       closed?.(context.data.reason as 'cancelled' | 'expired', context, stateIn(context)),
@@ -107,14 +113,45 @@ export class Bot<Config = JsonObject> {
     });
   }
 
+  /** Calls the handler after each change of config. Its actions need a `room`. */
+  onConfigChange(
+    handler: (change: ConfigChange<Config>, context: Context<Config>) => void | Promise<void>,
+  ): void {
+    this.handlers.add('config.changed', '', async (context: Context<Config>) => {
+      const { revision, cause, room_id } = context.data;
+      const roomId = asString(room_id) ?? null;
+      await handler(
+        { config: context.config, revision: Number(revision), cause: String(cause), roomId },
+        context,
+      );
+    });
+  }
+
+  /** Sends with no command before. `room` is a room's ID or alias, or a user ID for a direct chat. */
+  send(room: string, message: Message): Promise<void> {
+    return this.act(room, { type: 'send', ...fieldsOf(message) });
+  }
+
+  /** As `send`, for any actions. It resolves once the gateway has stored them. */
+  async act(room: string, ...actions: readonly Action[]): Promise<void> {
+    await callJson(this.gateway(this.env.BOTGATE_BOT_TOKEN || this.env.BOTGATE_ADMIN_TOKEN), {
+      method: 'POST',
+      path: `/api/v1/bots/${encodeURIComponent(this.declaration.id)}/actions`,
+      body: { room_id: room, actions },
+      headers: { 'idempotency-key': randomUUID() },
+      patienceMs: SEND_PATIENCE_MS,
+    });
+  }
+
   /** It has no secret in it, so it can be printed or committed. */
   manifest(url = this.declaration.webhook?.url ?? this.env.WEBHOOK_URL): JsonObject {
     const { webhook, config, ...declared } = this.declaration;
     const hook = this.handlers.find('config.update', '') && { update_hook: true };
+    const notify = this.handlers.find('config.changed', '') && { notify: true };
     return {
       ...declared,
       webhook: { url, timeout_ms: webhook?.timeout_ms },
-      ...((config ?? hook) && { config: { ...config, ...hook } }),
+      ...((config ?? hook ?? notify) && { config: { ...config, ...hook, ...notify } }),
       commands: this.commands.map((command) => command.toManifest()),
       listeners: this.listeners,
     };
@@ -122,41 +159,14 @@ export class Bot<Config = JsonObject> {
 
   /** Saves the manifest on the gateway, with this backend at `url`. Returns the bot's user ID. */
   async apply(url?: string): Promise<string> {
-    const { BOTGATE_ADMIN_TOKEN: token, BOTGATE_PUBLIC_URL, BOTGATE_API_PORT = '9001' } = this.env;
+    const token = this.env.BOTGATE_ADMIN_TOKEN;
     if (!token) throw new Error('Set BOTGATE_ADMIN_TOKEN to apply the manifest.');
-    const gateway = BOTGATE_PUBLIC_URL?.replace(/\/+$/, '') ?? `http://127.0.0.1:${BOTGATE_API_PORT}`;
-    const manifest = this.manifest(url);
-    const saved = await callGateway({
-      method: 'PUT',
-      url: `${gateway}/api/v1/bots/${encodeURIComponent(this.declaration.id)}`,
-      token,
-      body: { ...manifest, webhook: { ...asObject(manifest.webhook), secret: this.secret() } },
-      patienceMs: APPLY_PATIENCE_MS,
-    });
-    for (const { path, message } of asArray(saved.warnings) as Issue[])
-      console.warn(`Warning: ${path}: ${message}`);
-    return String(saved.user_id);
+    return applyManifest(gatewayUrl(this.env), token, this.manifest(url), this.secret());
   }
 
-  /** Listens and, if there is an admin token, applies the manifest. */
-  async start(): Promise<Server> {
-    const { WEBHOOK_HOST: host = '127.0.0.1', WEBHOOK_PORT, WEBHOOK_URL, BOTGATE_ADMIN_TOKEN } = this.env;
-    const { id, webhook } = this.declaration;
-    this.secret();
-    const given = webhook?.url ?? WEBHOOK_URL;
-    // Any free port will do if the gateway is about to be told which it is.
-    const port = Number(WEBHOOK_PORT ?? (BOTGATE_ADMIN_TOKEN && !given ? 0 : 8080));
-    const server = createServer({ keepAliveTimeout: 65_000 }, this.node);
-    await once(server.listen(port, host), 'listening');
-    const local = `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}/`;
-    try {
-      const live = BOTGATE_ADMIN_TOKEN ? ` and is live. Invite ${await this.apply(given ?? local)}` : '';
-      console.log(`${id} is listening at ${local}${live}`);
-      return server;
-    } catch (error) {
-      server.close();
-      throw error;
-    }
+  /** Listens. With the admin token it also applies the manifest, and with only a bot token its commands. */
+  start(): Promise<Server> {
+    return startBackend(this.manifest(), this.declaration.webhook?.secret, this.env, this.node);
   }
 
   private readonly receive: Receive = async (header, body) => {
@@ -172,12 +182,13 @@ export class Bot<Config = JsonObject> {
   readonly fetch = fetchHandler(this.receive);
 
   private secret(): string {
-    const { WEBHOOK_SECRET, BOTGATE_ADMIN_TOKEN: token } = this.env;
-    const secret =
-      this.declaration.webhook?.secret ||
-      WEBHOOK_SECRET ||
-      (token && deriveSecret(token, this.declaration.id));
-    if (!secret) throw new Error("Set BOTGATE_ADMIN_TOKEN, or WEBHOOK_SECRET to the bot's webhook secret.");
-    return secret;
+    return webhookSecret(this.env, this.declaration.id, this.declaration.webhook?.secret);
+  }
+
+  private gateway(token: string | undefined): Gateway {
+    const inTest = testGateway.getStore();
+    if (inTest) return inTest;
+    if (!token) throw new Error('Set BOTGATE_BOT_TOKEN to a token of this bot, to act outside a handler.');
+    return gatewayAt(gatewayUrl(this.env), token);
   }
 }

@@ -1,9 +1,26 @@
+import { Attachment, type AttachmentFields } from './attachment.ts';
+import type { Gateway } from './gateway.ts';
 import { asString, type JsonObject } from './json.ts';
+import { MatrixClient, type RoomEvent } from './matrix.ts';
 
 /** An action as the gateway takes it. The methods of `Context` make the common ones. */
 export type Action = { readonly type: string } & JsonObject;
 
-export interface MessageOptions {
+export interface RoomOption {
+  /** The ID or alias of another of the bot's rooms, or a user ID for a direct chat. It needs `rooms`. */
+  readonly room?: string;
+}
+
+export interface MembershipOptions extends RoomOption {
+  readonly reason?: string;
+}
+
+export interface RankOption {
+  /** Lets the action reach above the power of the person who set it off. */
+  readonly override_rank?: boolean;
+}
+
+export interface MessageOptions extends RoomOption {
   readonly msgtype?: string;
   readonly thread?: boolean | string;
   readonly mentions?: { readonly user_ids?: readonly string[]; readonly room?: boolean };
@@ -18,12 +35,19 @@ export type Message =
   | (({ readonly text: string } | { readonly markdown: string } | { readonly html: string }) &
       MessageOptions);
 
+/** One of `text`, `markdown` and `html` gives the file a caption. */
+export interface FileOptions extends Omit<MessageOptions, 'msgtype'> {
+  readonly text?: string;
+  readonly markdown?: string;
+  readonly html?: string;
+}
+
 /** What a handler may return: a reply, or nothing. */
 export type Reply = Message | undefined | void | Promise<Message | undefined | void>;
 
-export type Target = { readonly key: string } | { readonly event_id: string };
+export type Target = ({ readonly key: string } | { readonly event_id: string }) & RoomOption;
 
-export interface AskOptions {
+export interface AskOptions extends RoomOption {
   readonly who?: string | readonly string[];
   readonly expires_in_s?: number;
 }
@@ -33,13 +57,15 @@ export interface Question<State> {
   readonly promptFor: (state: State) => JsonObject;
 }
 
-/** Where a context's actions go. */
+/** Where a context's actions and requests go. */
 export interface Outlet {
+  readonly gateway: Gateway;
+  readonly nextTransactionId: () => string;
   act(action: Action): void;
   defer(work: () => Promise<void>): void;
 }
 
-function fieldsOf(message: Message): JsonObject {
+export function fieldsOf(message: Message): JsonObject {
   return typeof message === 'string' ? { text: message } : { ...message };
 }
 
@@ -47,11 +73,16 @@ function fieldsOf(message: Message): JsonObject {
 export class Context<Config = JsonObject> {
   /** The same if the invocation comes twice, so it can make side effects happen once. */
   readonly id: string;
+  /** Empty when the bot's own config has changed, which happens in no room. */
   readonly roomId: string;
-  /** Empty only when a question that nobody set off has expired. */
+  /** Empty when nobody set the handler off, as with a change of config. */
   readonly sender: string;
   readonly eventId: string;
+  /** The event that set the handler off, decrypted. Null if there is none, or the homeserver no longer gives it. */
+  readonly event: RoomEvent | null;
   readonly config: Config;
+  /** The Matrix API with this invocation's token. Its requests go at once, ahead of the answer's actions. */
+  readonly matrix: MatrixClient;
 
   constructor(
     /** The webhook's `data`, whole. */
@@ -59,10 +90,12 @@ export class Context<Config = JsonObject> {
     private readonly outlet: Outlet,
   ) {
     this.id = String(data.id);
-    this.roomId = String(data.room_id);
+    this.roomId = asString(data.room_id) ?? '';
     this.sender = asString(data.sender) ?? '';
     this.eventId = asString(data.event_id) ?? '';
+    this.event = (data.event ?? null) as RoomEvent | null;
     this.config = data.config as Config;
+    this.matrix = new MatrixClient(outlet.gateway, outlet.nextTransactionId);
   }
 
   act(action: Action): void {
@@ -86,12 +119,42 @@ export class Context<Config = JsonObject> {
     this.act({ type: 'redact', ...target, reason });
   }
 
-  react(emoji: string): void {
-    this.act({ type: 'react', emoji });
+  /** Reacts to the event that set the handler off, unless there is another target. */
+  react(emoji: string, target?: Target): void {
+    this.act({ type: 'react', emoji, ...target });
   }
 
-  file(name: string, mimetype: string, data: Uint8Array): void {
-    this.act({ type: 'file', name, mimetype, data: Buffer.from(data).toString('base64') });
+  file(name: string, mimetype: string, data: Uint8Array, options: FileOptions = {}): void {
+    this.act({ type: 'file', name, mimetype, data: Buffer.from(data).toString('base64'), ...options });
+  }
+
+  invite(userId: string, options: MembershipOptions = {}): void {
+    this.act({ type: 'invite', user_id: userId, ...options });
+  }
+
+  kick(userId: string, options: MembershipOptions & RankOption = {}): void {
+    this.act({ type: 'kick', user_id: userId, ...options });
+  }
+
+  ban(userId: string, options: MembershipOptions & RankOption = {}): void {
+    this.act({ type: 'ban', user_id: userId, ...options });
+  }
+
+  unban(userId: string, options: MembershipOptions = {}): void {
+    this.act({ type: 'unban', user_id: userId, ...options });
+  }
+
+  setPower(userId: string, level: number, options: RoomOption & RankOption = {}): void {
+    this.act({ type: 'set_power', user_id: userId, level, ...options });
+  }
+
+  leave(options: MembershipOptions = {}): void {
+    this.act({ type: 'leave', ...options });
+  }
+
+  /** Makes a file in `data` readable. The arguments and answers that a handler is given already are. */
+  attachment(fields: AttachmentFields): Attachment {
+    return new Attachment(fields, this.outlet.gateway);
   }
 
   /** Changes only the keys that `values` names. Null removes one. */

@@ -1,3 +1,4 @@
+import type { Attachment } from './attachment.ts';
 import type { JsonObject } from './json.ts';
 
 // The manifest's keys, as types. The gateway checks them; here they only give handlers their arguments' types.
@@ -24,6 +25,9 @@ interface ValueTypes {
   event_id: string;
   server_name: string;
   permalink: string;
+  /** In seconds, as are its `min` and `max`. Its `default` is text, such as `5m`. */
+  duration: number;
+  file: Attachment;
 }
 
 type Help = string | Readonly<Record<string, string>>;
@@ -74,7 +78,11 @@ export interface ListenerDeclaration {
   readonly event_type?: string;
   readonly msgtypes?: readonly string[];
   readonly field?: string;
+  /** Also hears the gateway's own bots, and this bot's own invites and joins. */
+  readonly own?: boolean;
 }
+
+export type Permission = 'read' | 'moderate' | 'rooms' | 'commands';
 
 export interface BotDeclaration<Config = JsonObject> {
   readonly id: string;
@@ -84,6 +92,7 @@ export interface BotDeclaration<Config = JsonObject> {
   readonly enabled?: boolean;
   readonly encryption?: boolean;
   readonly sigil?: string;
+  readonly permissions?: readonly Permission[];
   readonly invites?: { readonly allow: List };
   readonly ignore?: List;
   readonly rate_limit?: false | { readonly max: number; readonly per_s: number };

@@ -1,10 +1,13 @@
 import { Context, replyWith, type Action, type Outlet, type Reply } from './context.ts';
+import { callJson, type Gateway } from './gateway.ts';
 import type { Handlers } from './handlers.ts';
-import { asObject, type JsonObject } from './json.ts';
+import { asObject, asString, type JsonObject } from './json.ts';
 import { explain } from './refusal.ts';
 
 /** Throw this to have the gateway try again, for up to two minutes. Any other error fails the invocation at once. */
 export class RetryLater extends Error {}
+
+const CALLBACK_PATIENCE_MS = 120_000;
 
 export interface Answer {
   readonly status: number;
@@ -13,7 +16,8 @@ export interface Answer {
 
 /** What surrounds a handler: a gateway and a log, or a test. */
 export interface Surroundings {
-  readonly sendLate: (data: JsonObject, action: Action, key: string) => Promise<unknown>;
+  /** The gateway as a webhook's callback token reaches it. */
+  readonly gatewayFor: (data: JsonObject) => Gateway;
   /** Gets the work that goes on after the answer. */
   readonly background: (work: Promise<void>) => void;
   readonly onError: (error: unknown) => void;
@@ -25,16 +29,28 @@ class Conversation implements Outlet {
   private readonly deferred: (() => Promise<void>)[] = [];
   private sending: Promise<unknown> = Promise.resolve();
   private isAnswered = false;
+  private transactions = 0;
+  readonly gateway: Gateway;
 
   constructor(
+    private readonly type: string,
     private readonly data: JsonObject,
     private readonly surroundings: Surroundings,
-  ) {}
+  ) {
+    this.gateway = surroundings.gatewayFor(data);
+  }
+
+  /**
+   * Counted, so that a webhook that comes twice sends each event once. The rest tells apart the webhooks
+   * that share a token: a command, and the suggestions for its arguments.
+   */
+  readonly nextTransactionId = (): string =>
+    ['sdk', this.type, asString(this.data.argument) ?? [], this.transactions++].flat().join('-');
 
   act(action: Action): void {
     const index = this.actions.push(action) - 1;
     if (!this.isAnswered) return;
-    const sent = this.sending.then(() => this.send(action, index));
+    const sent = this.sending.then(() => this.send([action], index));
     this.sending = sent.catch(() => undefined);
     this.surroundings.background(sent);
   }
@@ -46,9 +62,10 @@ class Conversation implements Outlet {
 
   async answer(): Promise<Answer> {
     const { actions, deferred } = this;
-    if (deferred.length > 0) {
+    if (deferred.length > 0 && actions.length > 0) {
       try {
-        for (const [index, action] of actions.entries()) await this.send(action, index);
+        // Together, so that a refused moderation action drops those after it, as it does in an answer.
+        await this.send(actions, 0);
       } catch (error) {
         throw new RetryLater(explain(error));
       }
@@ -60,8 +77,14 @@ class Conversation implements Outlet {
   }
 
   /** The key repeats if the invocation comes twice, so the room still sees each action once. */
-  private async send(action: Action, index: number): Promise<void> {
-    await this.surroundings.sendLate(this.data, action, `sdk-${index}`);
+  private async send(actions: readonly Action[], index: number): Promise<void> {
+    await callJson(this.gateway, {
+      method: 'POST',
+      path: String(asObject(this.data.callback).url),
+      body: { actions },
+      headers: { 'idempotency-key': `sdk-${index}` },
+      patienceMs: CALLBACK_PATIENCE_MS,
+    });
   }
 }
 
@@ -87,7 +110,7 @@ export async function dispatch(
     return { status: 422, body: { error: `This backend has no handler for ${type} "${name}".` } };
   }
   try {
-    const conversation = new Conversation(data, surroundings);
+    const conversation = new Conversation(type, data, surroundings);
     const context = new Context<never>(data, conversation);
     const result = await handler(context);
     if (type === 'config.update') return { status: 200, body: { config: result } };

@@ -1,6 +1,7 @@
+import type { AttachmentFields } from './attachment.ts';
 import type { Context, Reply } from './context.ts';
 import type { ArgumentDeclaration, ArgumentsOf, CommandDeclaration, Suggestions } from './declarations.ts';
-import type { JsonObject } from './json.ts';
+import { asObject, isObject, type JsonObject } from './json.ts';
 import { splitPath, valueAt } from './paths.ts';
 
 export type CommandHandler<Values, Config> = (values: Values, context: Context<Config>) => Reply;
@@ -41,6 +42,16 @@ function wordOf({ id, name, syntax = '' }: CommandDeclaration, base: unknown): s
   );
 }
 
+/** A value as its handler gets it. A file is the only type whose value has a `url`. */
+export function readable(value: unknown, context: Context<unknown>): unknown {
+  return isObject(value) && 'url' in value ? context.attachment(value as unknown as AttachmentFields) : value;
+}
+
+function argumentsIn(context: Context<unknown>): JsonObject {
+  const given = Object.entries(asObject(context.data.arguments));
+  return Object.fromEntries(given.map(([name, value]) => [name, readable(value, context)]));
+}
+
 /** A declared command, to which subcommands and suggestions can be added. */
 export class Command<Values, Config, Passed = Values> {
   private readonly key: string;
@@ -55,7 +66,7 @@ export class Command<Values, Config, Passed = Values> {
     this.key = [parentKey ?? [], wordOf(declaration, handlers.base)].flat().join(' ');
     if (handler)
       handlers.add('command.invoked', this.key, (context) =>
-        handler(context.data.arguments as Values, context),
+        handler(argumentsIn(context) as Values, context),
       );
   }
 
@@ -83,7 +94,7 @@ export class Command<Values, Config, Passed = Values> {
     suggest: Suggest<Values, NonNullable<Values[Name]>, Config>,
   ): this {
     this.handlers.add('command.suggest', `${this.key} ${argument}`, (context) =>
-      suggest(context.data.arguments as Partial<Values>, context),
+      suggest(argumentsIn(context) as Partial<Values>, context),
     );
     return this;
   }

@@ -5,30 +5,38 @@ export interface Issue {
   readonly message: string;
 }
 
-/** An error response of the gateway. */
-export class Refusal extends Error {
+/** An error response of the gateway, or one of the homeserver that the gateway passed on. */
+export class MatrixError extends Error {
+  override readonly name = 'MatrixError';
+
   constructor(
     readonly status: number,
+    /** Such as `M_FORBIDDEN` or `M_NOT_FOUND`. */
     readonly errcode: string,
     message: string,
     readonly issues: readonly Issue[] = [],
+    readonly retryAfterMs?: number,
   ) {
     super(message);
   }
 
-  /** The refusal that an error response of the API describes. */
-  static fromResponse(status: number, body: unknown): Refusal {
-    const { errcode, error, issues } = asObject(body);
-    const message = asString(error) ?? `The gateway answered ${status}.`;
-    return new Refusal(status, String(errcode), message, asArray(issues) as Issue[]);
+  static fromResponse(status: number, body: unknown): MatrixError {
+    const { errcode, error, issues, retry_after_ms: wait } = asObject(body);
+    return new MatrixError(
+      status,
+      asString(errcode) ?? 'M_UNKNOWN',
+      asString(error) ?? `The gateway answered ${status}.`,
+      asArray(issues) as Issue[],
+      typeof wait === 'number' ? wait : undefined,
+    );
   }
 }
 
-/** Any error as text; a refusal's issues follow it, each after `separator`. */
-export function explain(error: unknown, separator = ' '): string {
-  if (error instanceof Refusal) {
+/** Any error as text, with a refusal's issues on the same line. */
+export function explain(error: unknown): string {
+  if (error instanceof MatrixError) {
     const issues = error.issues.map(({ path, message }) => (path ? `${path}: ${message}` : message));
-    return [error.message, ...issues].join(separator);
+    return `${error.message} ${issues.join('; ')}`.trim();
   }
   // Node reports a failed connection to a host with several addresses as an AggregateError with no message.
   if (error instanceof AggregateError && !error.message) return explain(error.errors[0]);

@@ -4,8 +4,8 @@ const PREFIX = 'whsec_';
 const TOLERANCE_S = 300;
 
 /** A secret that survives a restart with nothing stored. It reveals nothing of the token. */
-export function deriveSecret(adminToken: string, botId: string): string {
-  return PREFIX + createHmac('sha256', adminToken).update(`webhook secret ${botId}`).digest('base64');
+export function deriveSecret(token: string, botId: string): string {
+  return PREFIX + createHmac('sha256', token).update(`webhook secret ${botId}`).digest('base64');
 }
 
 /** Checks a Standard Webhooks v1 signature. Returns what is wrong with it, if anything. */

@@ -1,21 +1,34 @@
 import { parse } from 'yaml';
+import type { AttachmentFields } from './attachment.ts';
 import type { Bot } from './bot.ts';
 import type { Action } from './context.ts';
-import { dispatch } from './dispatch.ts';
+import { dispatch, type Answer, type Surroundings } from './dispatch.ts';
+import { FakeMatrix, PLACE } from './fake-matrix.ts';
+import { testGateway, type Gateway } from './gateway.ts';
 import { asArray, asObject, type JsonObject } from './json.ts';
+
+export type { FakeMatrix };
 
 export interface Outcome {
   readonly status: number;
   /** The answer's body, such as `{suggested}` or `{config}`. */
   readonly body: JsonObject;
-  /** Late ones included. */
+  /** Late ones included, and those of `bot.send` and `bot.act`, each with its `room`. */
   readonly actions: readonly Action[];
   /** The text of each action that has one. */
   readonly texts: readonly string[];
 }
 
+function messageIn({ room_id, sender, event_id }: JsonObject, body: string): JsonObject {
+  const content = { msgtype: 'm.text', body };
+  return { type: 'm.room.message', room_id, sender, event_id, origin_server_ts: Date.now(), content };
+}
+
 /** Calls a bot's handlers with no server. It waits for deferred work, and throws what a handler throws. */
 export class Tester<Config> {
+  /** What `context.matrix` and `bot.matrix` read and write. */
+  readonly matrix = new FakeMatrix();
+
   /** `fields` replace those of each webhook's data, such as `sender` or `config`. */
   constructor(
     private readonly bot: Bot<Config>,
@@ -32,7 +45,7 @@ export class Tester<Config> {
   }
 
   hear(listener: string, ...matches: (string | null)[][]): Promise<Outcome> {
-    const event = { type: 'm.room.message', content: { msgtype: 'm.text', body: matches[0]?.[0] ?? '' } };
+    const event = this.fields.event ?? messageIn({ ...PLACE, ...this.fields }, matches[0]?.[0] ?? '');
     return this.webhook('listener.matched', { listener, matches, event });
   }
 
@@ -46,27 +59,55 @@ export class Tester<Config> {
     return this.webhook('config.update', { source, base: this.base() });
   }
 
-  async webhook(type: string, fields: JsonObject): Promise<Outcome> {
-    const place = { room_id: '!room:example.org', sender: '@user:example.org', event_id: '$event' };
-    const data = { id: 'inv_test', ...place, config: this.base(), ...this.fields, ...fields };
-    const late: Action[] = [];
+  /** Tells the bot that its config has changed, or with `roomId`, a room's. */
+  changeConfig(config: Config, roomId: string | null = null): Promise<Outcome> {
+    const nobody = { sender: undefined, event_id: undefined, event: undefined };
+    return this.webhook('config.changed', { ...nobody, config, revision: 1, cause: 'edit', room_id: roomId });
+  }
+
+  /** The value for an argument of type `file`. */
+  file(name: string, content: string | Uint8Array, mimetype = 'text/plain'): AttachmentFields {
+    const bytes = Buffer.from(content);
+    const url = this.matrix.addMedia(bytes).replace('mxc://', '/_matrix/client/v1/media/download/');
+    return { name, mimetype, size: bytes.length, url };
+  }
+
+  /** Runs code that acts with no command before. */
+  run(work: () => unknown): Promise<Outcome> {
+    return this.observe(async () => {
+      await work();
+      return { status: 204 };
+    });
+  }
+
+  webhook(type: string, fields: JsonObject): Promise<Outcome> {
+    const callback = { url: '/api/v1/invocations/inv_test/actions', token: 'test' };
+    const given = { id: 'inv_test', ...PLACE, config: this.base(), callback, ...this.fields, ...fields };
+    const data = { event: messageIn(given, ''), ...given };
+    return this.observe((surroundings) => dispatch(this.bot.handlers, { type, data }, surroundings));
+  }
+
+  private async observe(call: (surroundings: Surroundings) => Promise<Answer>): Promise<Outcome> {
+    const posted: unknown[] = [];
     const running: Promise<void>[] = [];
     const errors: unknown[] = [];
     const onError = (error: unknown): void => void errors.push(error);
-    const answer = await dispatch(
-      this.bot.handlers,
-      { type, data },
-      {
-        sendLate: (_data, action) => Promise.resolve(late.push(action)),
-        background: (work) => void running.push(work.catch(onError)),
-        onError,
-      },
-    );
+    const gateway: Gateway = async (request) => {
+      if (request.path.startsWith('/_matrix/')) return this.matrix.serve(request);
+      const { actions, room_id: room } = asObject(request.body);
+      posted.push(...asArray(actions).map((action) => ({ room, ...asObject(action) })));
+      return Promise.resolve(Response.json({}));
+    };
+    const answer = await testGateway.run(gateway, call, {
+      gatewayFor: () => gateway,
+      background: (work) => void running.push(work.catch(onError)),
+      onError,
+    });
     for (const work of running) await work;
     if (errors.length > 0) throw errors[0];
     const body = asObject(answer.body);
     if (answer.status >= 400) throw new Error(String(body.error));
-    const actions = JSON.parse(JSON.stringify([...asArray(body.actions), ...late])) as Action[];
+    const actions = JSON.parse(JSON.stringify([...posted, ...asArray(body.actions)])) as Action[];
     const texts = actions.flatMap(
       ({ text, markdown, html }) => (text ?? markdown ?? html ?? []) as string | [],
     );
