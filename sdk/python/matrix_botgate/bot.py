@@ -4,23 +4,27 @@ import asyncio
 import contextlib
 import json
 import os
-import socket
+import uuid
 from collections.abc import Mapping
-from typing import ClassVar
+from functools import cached_property
+from typing import Any, ClassVar
 from urllib.parse import quote
 
-import uvicorn
 import yaml
 
 from . import asgi
+from .client import Client
 from .config import Config, ConfigUpdateHelper, Json
 from .declarations import Declarations
-from .dispatch import Answer, Surroundings, dispatch, log
-from .event import MessageEvent, current_config
-from .gateway import GatewayError, call_gateway
-from .signature import derive_secret, signature_fault
+from .dispatch import Answer, Surroundings, dispatch
+from .event import MessageEvent, current_config, text_field
+from .gateway import Gateway, GatewayError, GatewayRequest, gateway_at, gateway_in_test
+from .registration import Registration
+from .settings import gateway_url, webhook_secret
+from .signature import signature_fault
+from .start import serve
 
-APPLY_PATIENCE_S = 5
+SEND_PATIENCE_S = 120
 
 
 class Bot:
@@ -30,7 +34,7 @@ class Bot:
     #: The default config: YAML text, whose comments operators will see, or a dict.
     base_config: ClassVar[str | Json | None] = None
     config_schema: ClassVar[Json | None] = None
-    #: Any other keys of the manifest, such as `display_name`.
+    #: Any other keys of the manifest, such as `display_name` or `permissions`.
     manifest_keys: ClassVar[Json] = {}
 
     def __init__(self, env: Mapping[str, str] = os.environ) -> None:
@@ -43,19 +47,48 @@ class Bot:
         self.declarations = Declarations(self, self.base)
         if type(self).do_update is not Bot.do_update:
             self.declarations.routes["config.update", ""] = self._update
+        if type(self).on_config_change is not Bot.on_config_change:
+            self.declarations.routes["config.changed", ""] = self._config_changed
 
     @property
     def config(self) -> Config:
         """The config in the room of the running handler. Outside one, it is the base."""
         return current_config.get(None) or Config(self.base)
 
+    @cached_property
+    def client(self) -> Client:
+        """The Matrix API with `BOTGATE_BOT_TOKEN`, for use outside a handler."""
+        return Client(lambda call: self._gateway(self._env.get("BOTGATE_BOT_TOKEN"))(call), lambda: uuid.uuid4().hex)
+
     def do_update(self, helper: ConfigUpdateHelper) -> None:
         """Override this to migrate the config on each edit and each new base, in place of the gateway's copying."""
 
+    async def on_config_change(self, evt: MessageEvent) -> None:
+        """Override this to be called after each change of config. Its actions need a `room`.
+
+        `evt.room_id` is empty if the change was to the bot's own config. `evt.data` has `revision` and `cause`.
+        """
+
+    async def on_start(self) -> None:
+        """Override this for work that goes on beside the server. `run` calls it once the bot is listening."""
+
+    async def send(self, room: str, text: str, *, markdown: bool = True, html: bool = False, **fields: Any) -> None:
+        """Sends with no command before. `room` is a room's ID or alias, or a user ID for a direct chat."""
+        await self._post(room, [{"type": "send", **text_field(text, markdown, html), **fields}])
+
+    async def act(self, room: str, *actions: Json) -> None:
+        """As `send`, for any actions. It returns once the gateway has stored them."""
+        await self._post(room, list(actions))
+
     def manifest(self, url: str | None = None) -> Json:
         """It has no secret in it, so it can be printed or committed."""
-        has_hook = ("config.update", "") in self.declarations.routes
-        given = {"base": self.base_config, "schema": self.config_schema, "update_hook": has_hook or None}
+        routes = self.declarations.routes
+        given = {
+            "base": self.base_config,
+            "schema": self.config_schema,
+            "update_hook": ("config.update", "") in routes or None,
+            "notify": ("config.changed", "") in routes or None,
+        }
         config = {key: value for key, value in given.items() if value is not None}
         return {
             "id": self.id,
@@ -71,17 +104,13 @@ class Bot:
         token = self._env.get("BOTGATE_ADMIN_TOKEN")
         if not token:
             raise GatewayError("Set BOTGATE_ADMIN_TOKEN to apply the manifest.")
-        gateway = self._env.get("BOTGATE_PUBLIC_URL") or f"http://127.0.0.1:{self._env.get('BOTGATE_API_PORT', 9001)}"
-        manifest = self.manifest(url)
-        manifest["webhook"]["secret"] = self._secret()
-        address = f"{gateway.rstrip('/')}/api/v1/bots/{quote(self.id, safe='')}"
-        saved = await call_gateway("PUT", address, token, manifest, APPLY_PATIENCE_S)
-        for warning in saved["warnings"]:
-            log.warning("%s: %s", warning["path"], warning["message"])
-        return str(saved["user_id"])
+        return await Registration(gateway_url(self._env), token, self.manifest(url), self._secret()).apply_manifest()
 
     def run(self) -> None:
-        """Listens and, if there is an admin token, applies the manifest. Returns when it is told to stop."""
+        """Listens until it is told to stop.
+
+        With the admin token it also applies the manifest, and with only a bot token its commands.
+        """
         try:
             with contextlib.suppress(KeyboardInterrupt):
                 asyncio.run(self._serve())
@@ -92,24 +121,10 @@ class Bot:
         await asgi.serve(self._receive, scope, receive, send)
 
     async def _serve(self) -> None:
-        self._secret()
-        host, given = self._env.get("WEBHOOK_HOST", "127.0.0.1"), self._env.get("WEBHOOK_URL")
-        applies = bool(self._env.get("BOTGATE_ADMIN_TOKEN"))
-        # Any free port will do if the gateway is about to be told which it is.
-        port = int(self._env.get("WEBHOOK_PORT", 0 if applies and not given else 8080))
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-        local = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
-        server = uvicorn.Server(uvicorn.Config(self, log_level="warning", timeout_keep_alive=65))
-        # Applying may call the update hook, so the server comes first.
-        serving = asyncio.create_task(server.serve([listener]))
-        try:
-            live = f" and is live. Invite {await self.apply(given or local)}" if applies else ""
-            print(f"{self.id} is listening at {local}{live}", flush=True)
-        except GatewayError:
-            server.should_exit = True
-            raise
-        finally:
-            await serving
+        def on_live() -> None:
+            self._surroundings.background(self.on_start)
+
+        await serve(self, self._env, self.manifest(), self.base, self.apply, on_live)
 
     async def _receive(self, headers: Mapping[str, str], body: bytes) -> Answer:
         error = signature_fault(self._secret(), headers, body)
@@ -122,9 +137,20 @@ class Bot:
         self.do_update(helper)
         return {"config": helper.base.values}
 
+    async def _config_changed(self, evt: MessageEvent) -> None:
+        await self.on_config_change(evt)
+
+    async def _post(self, room: str, actions: list[Json]) -> None:
+        gateway = self._gateway(self._env.get("BOTGATE_BOT_TOKEN") or self._env.get("BOTGATE_ADMIN_TOKEN"))
+        path, headers = f"/api/v1/bots/{quote(self.id, safe='')}/actions", {"idempotency-key": uuid.uuid4().hex}
+        await gateway(GatewayRequest("POST", path, {"room_id": room, "actions": actions}, headers, SEND_PATIENCE_S))
+
+    def _gateway(self, token: str | None) -> Gateway:
+        if in_test := gateway_in_test.get(None):
+            return in_test
+        if not token:
+            raise GatewayError("Set BOTGATE_BOT_TOKEN to a token of this bot, to act outside a handler.")
+        return gateway_at(gateway_url(self._env), token)
+
     def _secret(self) -> str:
-        token = self._env.get("BOTGATE_ADMIN_TOKEN")
-        secret = self._env.get("WEBHOOK_SECRET") or (token and derive_secret(token, self.id))
-        if not secret:
-            raise GatewayError("Set BOTGATE_ADMIN_TOKEN, or WEBHOOK_SECRET to the bot's webhook secret.")
-        return secret
+        return webhook_secret(self._env, self.id)

@@ -99,7 +99,8 @@ def argument(
     """Declares an argument, which the handler gets by name, or as None if it was left out.
 
     The gateway itself checks `int`, `float` and `bool`. Any other parser runs here, and the text of its
-    ValueError is the reply. Further keywords are a manifest's keys for an argument.
+    ValueError is the reply. Further keywords are a manifest's keys for an argument: with `type="duration"`
+    the handler gets seconds, and with `type="file"` an `Attachment`.
     """
 
     def decorate(target: Handler | Command) -> Command:
@@ -120,7 +121,10 @@ class Listener:
 
 
 def on(event_type: str, **keys: Any) -> Callable[[Handler], Listener]:
-    """Calls the method for each event of a type. The event's content is in `evt.content`."""
+    """Calls the method for each event of a type. The event's content is in `evt.content`.
+
+    With `own=True` it also hears the gateway's own bots, and this bot's own invites and joins.
+    """
     return lambda handler: Listener(handler, _given(name=handler.__name__, event_type=event_type, **keys))
 
 

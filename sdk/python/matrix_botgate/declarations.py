@@ -13,6 +13,11 @@ from .event import MessageEvent, current_config
 Route = Callable[[MessageEvent], Awaitable[Any]]
 
 
+def _readable(value: Any, evt: MessageEvent) -> Any:
+    """A value as its handler gets it. A file is the only type whose value has a `url`."""
+    return evt.attachment(value) if isinstance(value, dict) and "url" in value else value
+
+
 class _Tracer(Config):
     """Notes which path a name function reads, since the gateway must know a name without asking."""
 
@@ -84,7 +89,7 @@ class Declarations:
         values = {}
         for argument in command.all_arguments():
             name, parse = argument.keys["name"], argument.parser
-            value = evt.data["arguments"].get(name)
+            value = _readable(evt.data["arguments"].get(name), evt)
             try:
                 if parse and value is not None:
                     value = [parse(item) for item in value] if argument.keys.get("variadic") else parse(value)
@@ -94,7 +99,8 @@ class Declarations:
         await command.handler(self._bot, evt, **values)
 
     async def _suggest(self, handler: Handler, evt: MessageEvent) -> Json:
-        result = await handler(self._bot, evt, evt.data["arguments"])
+        so_far = {name: _readable(value, evt) for name, value in evt.data["arguments"].items()}
+        result = await handler(self._bot, evt, so_far)
         return result if isinstance(result, dict) else {"suggested": list(result)}
 
     async def _hear(self, listener: Listener, evt: MessageEvent) -> None:
@@ -104,4 +110,4 @@ class Declarations:
 
     async def _settle(self, handler: Handler | None, field: str, evt: MessageEvent) -> None:
         if handler:
-            await handler(self._bot, evt, evt.data[field], evt.data["state"].get("state"))
+            await handler(self._bot, evt, _readable(evt.data[field], evt), evt.data["state"].get("state"))

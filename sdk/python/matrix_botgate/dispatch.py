@@ -1,13 +1,14 @@
 """Runs the handler for a webhook whose signature has been checked."""
 
 import asyncio
+import itertools
 import logging
 from typing import NamedTuple
 
 from .config import Json
 from .declarations import Route
 from .event import MessageEvent, Work, current_config
-from .gateway import GatewayError, call_gateway
+from .gateway import Gateway, GatewayError, GatewayRequest, gateway_at
 
 log = logging.getLogger("matrix_botgate")
 
@@ -31,9 +32,10 @@ class Surroundings:
         # The event loop keeps only weak references to tasks.
         self.running: set[asyncio.Task[None]] = set()
 
-    async def send_late(self, data: Json, action: Json, key: str) -> None:
-        callback = data["callback"]
-        await call_gateway("POST", callback["url"], callback["token"], {"actions": [action]}, CALLBACK_PATIENCE_S, key)
+    def gateway_for(self, data: Json) -> Gateway:
+        """The gateway as a webhook's callback token reaches it."""
+        callback = data.get("callback", {})
+        return gateway_at(callback.get("url", "").rpartition("/api/v1/invocations/")[0], callback.get("token", ""))
 
     def on_error(self, error: Exception) -> None:
         log.error("A handler failed.", exc_info=error)
@@ -53,16 +55,23 @@ class Surroundings:
 class _Conversation:
     """Holds actions for the answer. Once work is deferred all of them take the callback, to keep their order."""
 
-    def __init__(self, data: Json, surroundings: Surroundings) -> None:
-        self._data, self._surroundings = data, surroundings
+    def __init__(self, kind: str, data: Json, surroundings: Surroundings) -> None:
+        self.gateway = surroundings.gateway_for(data)
+        self._kind, self._data, self._surroundings = kind, data, surroundings
+        self._transactions = itertools.count()
         self._actions: list[Json] = []
         self._deferred: list[Work] = []
         self._is_answered = False
 
+    def next_transaction_id(self) -> str:
+        # Counted, so that a webhook that comes twice sends each event once. The rest tells apart the webhooks
+        # that share a token: a command, and the suggestions for its arguments.
+        return "-".join(filter(None, ["sdk", self._kind, self._data.get("argument"), str(next(self._transactions))]))
+
     async def act(self, action: Json) -> None:
         self._actions.append(action)
         if self._is_answered:
-            await self._send(len(self._actions) - 1)
+            await self._send([action], len(self._actions) - 1)
 
     def defer(self, work: Work) -> None:
         if self._is_answered:
@@ -72,8 +81,9 @@ class _Conversation:
 
     async def answer(self) -> Answer:
         try:
-            for index in range(len(self._actions) if self._deferred else 0):
-                await self._send(index)
+            if self._deferred and self._actions:
+                # Together, so that a refused moderation action drops those after it, as it does in an answer.
+                await self._send(self._actions, 0)
         except GatewayError as error:
             raise RetryLater(str(error)) from error
         self._is_answered = True
@@ -83,9 +93,10 @@ class _Conversation:
             return Answer(202)
         return Answer(200, {"actions": list(self._actions)}) if self._actions else Answer(204)
 
-    async def _send(self, index: int) -> None:
+    async def _send(self, actions: list[Json], index: int) -> None:
         # The key repeats if the invocation comes twice, so the room still sees each action once.
-        await self._surroundings.send_late(self._data, self._actions[index], f"sdk-{index}")
+        url, headers = self._data["callback"]["url"], {"idempotency-key": f"sdk-{index}"}
+        await self.gateway(GatewayRequest("POST", url, {"actions": actions}, headers, CALLBACK_PATIENCE_S))
 
 
 def _name_in(kind: str, data: Json) -> str:
@@ -102,7 +113,7 @@ async def dispatch(routes: dict[tuple[str, str], Route], payload: Json, surround
     if not route:
         error = f'This backend has no handler for {kind} "{name}".'
         return Answer(422, {"error": error}) if kind in NEEDING_A_HANDLER else Answer(204)
-    conversation = _Conversation(data, surroundings)
+    conversation = _Conversation(kind, data, surroundings)
     evt = MessageEvent(data, conversation)
     token = current_config.set(evt.config)
     try:

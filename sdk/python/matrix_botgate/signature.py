@@ -9,9 +9,9 @@ PREFIX = "whsec_"
 TOLERANCE_S = 300
 
 
-def derive_secret(admin_token: str, bot_id: str) -> str:
+def derive_secret(token: str, bot_id: str) -> str:
     """A secret that survives a restart with nothing stored. It reveals nothing of the token."""
-    digest = hmac.digest(admin_token.encode(), f"webhook secret {bot_id}".encode(), "sha256")
+    digest = hmac.digest(token.encode(), f"webhook secret {bot_id}".encode(), "sha256")
     return PREFIX + base64.b64encode(digest).decode()
 
 

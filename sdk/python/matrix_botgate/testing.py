@@ -1,12 +1,16 @@
 """Calls a bot's handlers with no server."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from .bot import Bot
 from .config import Json
-from .dispatch import Surroundings, dispatch
+from .dispatch import Answer, Surroundings, dispatch
+from .fake_matrix import PLACE, FakeMatrix
+from .gateway import Gateway, GatewayRequest, gateway_in_test
 
 
 @dataclass
@@ -14,7 +18,7 @@ class Outcome:
     status: int
     #: The answer's body, such as `{"suggested": ...}` or `{"config": ...}`.
     body: Json
-    #: Late ones included.
+    #: Late ones included, and those of `Bot.send` and `Bot.act`, each with its `room`.
     actions: list[Json]
 
     @property
@@ -22,14 +26,30 @@ class Outcome:
         return [action[key] for action in self.actions for key in ("text", "markdown", "html") if key in action]
 
 
-class _Recorder(Surroundings):
-    def __init__(self) -> None:
-        super().__init__()
-        self.late: list[Json] = []
-        self.errors: list[Exception] = []
+def _message_in(data: Json, body: str | None) -> Json:
+    return {
+        "type": "m.room.message",
+        **{key: data[key] for key in PLACE},
+        "content": {"msgtype": "m.text", "body": body},
+    }
 
-    async def send_late(self, data: Json, action: Json, key: str) -> None:
-        self.late.append(action)
+
+class _Recorder(Surroundings):
+    def __init__(self, matrix: FakeMatrix) -> None:
+        super().__init__()
+        self.posted: list[Json] = []
+        self.errors: list[Exception] = []
+        self._matrix = matrix
+
+    def gateway_for(self, data: Json) -> Gateway:
+        return self.serve
+
+    async def serve(self, request: GatewayRequest) -> bytes:
+        if request.path.startswith("/_matrix/"):
+            return self._matrix.serve(request)
+        room = {"room": request.body["room_id"]} if "room_id" in request.body else {}
+        self.posted += [{**room, **action} for action in request.body["actions"]]
+        return b"{}"
 
     def on_error(self, error: Exception) -> None:
         self.errors.append(error)
@@ -45,6 +65,8 @@ class Tester:
 
     def __init__(self, bot: Bot, **fields: Any) -> None:
         self._bot, self._fields = bot, fields
+        #: What `evt.client` and `Bot.client` read and write.
+        self.matrix = FakeMatrix()
 
     def command(self, command: str, /, **values: Any) -> Outcome:
         """Takes the values as the gateway would give them: typed, and with defaults filled in."""
@@ -54,7 +76,7 @@ class Tester:
         return self.webhook("command.suggest", command=command, argument=argument, arguments=so_far)
 
     def hear(self, listener: str, *matches: list[str | None]) -> Outcome:
-        event = {"type": "m.room.message", "content": {"msgtype": "m.text", "body": matches[0][0] if matches else ""}}
+        event = self._fields.get("event") or _message_in({**PLACE, **self._fields}, matches[0][0] if matches else "")
         return self.webhook("listener.matched", listener=listener, matches=matches, event=event)
 
     def answer(self, asked: Outcome, value: Any) -> Outcome:
@@ -65,14 +87,36 @@ class Tester:
     def update_config(self, source: Json) -> Outcome:
         return self.webhook("config.update", source=source, base=self._bot.base)
 
-    def webhook(self, kind: str, /, **fields: Any) -> Outcome:
-        place = {"room_id": "!room:example.org", "sender": "@user:example.org", "event_id": "$event"}
-        data = {"id": "inv_test", **place, "config": self._bot.base, **self._fields, **fields}
-        return asyncio.run(self._run({"type": kind, "data": data}))
+    def change_config(self, config: Json, room_id: str | None = None) -> Outcome:
+        """Tells the bot that its config has changed, or with `room_id`, a room's."""
+        nobody = dict.fromkeys(["sender", "event_id", "event"])
+        return self.webhook("config.changed", **nobody, config=config, revision=1, cause="edit", room_id=room_id)
 
-    async def _run(self, payload: Json) -> Outcome:
-        recorder = _Recorder()
-        status, answered = await dispatch(self._bot.declarations.routes, payload, recorder)
+    def file(self, name: str, content: str | bytes, mimetype: str = "text/plain") -> Json:
+        """The value for an argument of type `file`."""
+        data = content.encode() if isinstance(content, str) else content
+        url = self.matrix.add_media(data).replace("mxc://", "/_matrix/client/v1/media/download/")
+        return {"name": name, "mimetype": mimetype, "size": len(data), "url": url}
+
+    def run(self, work: Callable[[], Awaitable[Any]]) -> Outcome:
+        """Runs code that acts with no command before, such as `on_start`."""
+
+        async def call(_: Surroundings) -> Answer:
+            await work()
+            return Answer(204)
+
+        return asyncio.run(self._observe(call))
+
+    def webhook(self, kind: str, /, **fields: Any) -> Outcome:
+        callback = {"url": "/api/v1/invocations/inv_test/actions", "token": "test"}
+        given = {"id": "inv_test", **PLACE, "config": self._bot.base, "callback": callback, **self._fields, **fields}
+        payload = {"type": kind, "data": {"event": _message_in(given, ""), **given}}
+        return asyncio.run(self._observe(partial(dispatch, self._bot.declarations.routes, payload)))
+
+    async def _observe(self, call: Callable[[Surroundings], Awaitable[Answer]]) -> Outcome:
+        recorder = _Recorder(self.matrix)
+        gateway_in_test.set(recorder.serve)
+        status, answered = await call(recorder)
         while recorder.running:
             await asyncio.wait(recorder.running)
         if recorder.errors:
@@ -80,4 +124,4 @@ class Tester:
         body = answered or {}
         if status >= 400:
             raise LookupError(body["error"])
-        return Outcome(status, body, body.get("actions", []) + recorder.late)
+        return Outcome(status, body, recorder.posted + body.get("actions", []))

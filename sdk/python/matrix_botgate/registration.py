@@ -1,0 +1,60 @@
+"""Tells the gateway what a backend declares: all of it with the admin token, or what a bot token may."""
+
+import logging
+from collections.abc import Iterable
+from typing import NamedTuple
+from urllib.parse import quote
+
+from .config import Json
+from .gateway import GatewayRequest, MatrixError, gateway_at, origin_of, read_object
+
+log = logging.getLogger("matrix_botgate")
+
+# Copies that still run on an earlier token go on getting webhooks that they can check for this long.
+SECRET_OVERLAP_S = 86_400
+
+
+class Registered(NamedTuple):
+    user_id: str
+    webhook_url: str | None
+
+
+class Registration:
+    def __init__(self, url: str, token: str, manifest: Json, secret: str) -> None:
+        self._gateway, self._origin = gateway_at(url, token), origin_of(url)
+        self._manifest, self._secret = manifest, secret
+
+    async def apply_manifest(self) -> str:
+        """Returns the bot's user ID."""
+        webhook = {**self._manifest["webhook"], "secret": self._secret}
+        return str((await self._save("", {**self._manifest, "webhook": webhook}))["user_id"])
+
+    async def apply_commands(self, config_keys: Iterable[str]) -> Registered:
+        """Saves the commands, listeners and secret of a bot whose manifest an operator has applied."""
+        saved = await self._save("/commands", {key: self._manifest[key] for key in ("commands", "listeners")})
+        if saved.get("webhook_url"):
+            await self._call("POST", "/secret", {"secret": self._secret, "overlap_s": SECRET_OVERLAP_S})
+            await self._warn_of_lacking(saved["permissions"], list(config_keys))
+        return Registered(saved["user_id"], saved.get("webhook_url"))
+
+    async def _warn_of_lacking(self, granted: list[str], config_keys: list[str]) -> None:
+        config = await self._call("GET", "/config") if config_keys else {}
+        lacking = [f"the permission {name}" for name in self._manifest.get("permissions", []) if name not in granted]
+        lacking += [f"the config key {key}" for key in config_keys if key not in config]
+        if lacking:
+            log.warning(
+                "The stored manifest lacks what a bot token cannot add: %s. Apply the manifest.", ", ".join(lacking)
+            )
+
+    async def _save(self, below: str, body: Json) -> Json:
+        saved = await self._call("PUT", below, body)
+        for warning in saved["warnings"]:
+            log.warning("%s: %s", warning["path"], warning["message"])
+        return saved
+
+    async def _call(self, method: str, below: str, body: Json | None = None) -> Json:
+        path = f"/api/v1/bots/{quote(self._manifest['id'], safe='')}{below}"
+        try:
+            return read_object(await self._gateway(GatewayRequest(method, path, body)))
+        except MatrixError as error:
+            raise MatrixError(error.status, error.errcode, f"The gateway at {self._origin} refused: {error}") from None
