@@ -15,7 +15,7 @@ export async function callJson(
   return asObject(await response.json());
 }
 
-/** An ordinary Matrix user with a room of their own. */
+/** An ordinary Matrix user in one room. */
 export class Person {
   userId = '';
   roomId = '';
@@ -23,7 +23,7 @@ export class Person {
 
   constructor(private readonly homeserverUrl: string) {}
 
-  async signUp(username: string, password: string): Promise<void> {
+  async register(username: string, password: string): Promise<void> {
     const account = await this.call('POST', '/register', {
       username,
       password,
@@ -31,21 +31,49 @@ export class Person {
     });
     this.userId = String(account.user_id);
     this.token = String(account.access_token);
+  }
+
+  /** Registers, and makes a room. */
+  async signUp(username: string, password: string, aliasName?: string): Promise<void> {
+    await this.register(username, password);
     // Everyone may write state here, so that the bots can advertise their commands.
     const room = await this.call('POST', '/createRoom', {
       name: 'Botgate demo',
+      room_alias_name: aliasName,
       power_level_content_override: { state_default: 0 },
     });
     this.roomId = String(room.room_id);
   }
 
-  async invite(userId: string): Promise<void> {
-    await this.call('POST', `/rooms/${encodeURIComponent(this.roomId)}/invite`, { user_id: userId });
+  async join(roomId: string): Promise<void> {
+    await this.call('POST', `/join/${encodeURIComponent(roomId)}`, {});
+    this.roomId = roomId;
   }
 
-  async say(body: string): Promise<void> {
-    const path = `/rooms/${encodeURIComponent(this.roomId)}/send/m.room.message/${newId('txn')}`;
-    await this.call('PUT', path, { msgtype: 'm.text', body });
+  async invite(userId: string): Promise<void> {
+    await this.call('POST', this.inRoom('/invite'), { user_id: userId });
+  }
+
+  async setPower(userId: string, level: number): Promise<void> {
+    const path = this.inRoom('/state/m.room.power_levels/');
+    const levels = await this.call('GET', path);
+    await this.call('PUT', path, { ...levels, users: { ...asObject(levels.users), [userId]: level } });
+  }
+
+  say(body: string): Promise<void> {
+    return this.send({ msgtype: 'm.text', body });
+  }
+
+  async attach(filename: string, bytes: Buffer, caption: string): Promise<void> {
+    const info = { mimetype: 'application/octet-stream', size: bytes.length };
+    const response = await fetch(`${this.homeserverUrl}/_matrix/media/v3/upload`, {
+      method: 'POST',
+      headers: { authorization: `Bearer ${this.token}`, 'content-type': info.mimetype },
+      body: new Uint8Array(bytes),
+    });
+    if (!response.ok) throw new Error(`The upload was answered with ${response.status}.`);
+    const url = asObject(await response.json()).content_uri;
+    await this.send({ msgtype: 'm.file', body: caption || filename, filename, url, info });
   }
 
   /** Reports the room's events until `signal` aborts. */
@@ -69,6 +97,14 @@ export class Person {
     } catch (error) {
       if (!signal.aborted) throw error;
     }
+  }
+
+  private async send(content: JsonObject): Promise<void> {
+    await this.call('PUT', this.inRoom(`/send/m.room.message/${newId('txn')}`), content);
+  }
+
+  private inRoom(path: string): string {
+    return `/rooms/${encodeURIComponent(this.roomId)}${path}`;
   }
 
   private call(method: string, path: string, body?: unknown, signal?: AbortSignal): Promise<JsonObject> {

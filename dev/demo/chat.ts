@@ -1,3 +1,5 @@
+import { readFile } from 'node:fs/promises';
+import { basename } from 'node:path';
 import { clearLine, createInterface, cursorTo, type Interface } from 'node:readline';
 import { reactionIn, type RoomEvent } from '../../src/model/event.ts';
 import { MARKER } from '../../src/engine/prompts/message.ts';
@@ -9,9 +11,11 @@ import { waitUntil } from '../wait.ts';
 const SILENCE_MS = 4000;
 const PAUSE_MS = 800;
 
-function textOf({ type, content }: RoomEvent): string | undefined {
+function textOf({ type, content, sender, state_key: member }: RoomEvent): string | undefined {
   const edited = asString(asObject(content['m.new_content']).body);
   if (type === 'm.reaction') return `(reacts with ${String(asObject(content['m.relates_to']).key)})`;
+  if (type === 'm.room.member' && member !== sender && content.membership !== 'invite')
+    return content.membership === 'ban' ? `(bans ${member})` : `(kicks or unbans ${member})`;
   if (type !== 'm.room.message') return undefined;
   return edited === undefined ? asString(content.body) : `(edited) ${edited}`;
 }
@@ -66,6 +70,7 @@ export class Chat {
   }
 
   private async enter(line: string): Promise<void> {
+    if (/^\/attach\b/.test(line)) return this.attach(line).catch((error) => console.log(explain(error)));
     const invited = /^\/invite\s+(\S+)/.exec(line)?.[1];
     if (!invited) return this.person.say(line);
     const outcome = await this.person.invite(invited).then(async () => {
@@ -73,6 +78,13 @@ export class Chat {
       return `${invited} ${hasJoined ? 'has joined.' : 'has not joined. Has its manifest been applied?'}`;
     }, explain);
     console.log(outcome);
+  }
+
+  private async attach(line: string): Promise<void> {
+    const [, quoted, bare, caption = ''] = /^\/attach\s+(?:"([^"]+)"|(\S+))\s*(.*)/.exec(line) ?? [];
+    const path = quoted ?? bare;
+    if (!path) throw new Error('Usage: /attach <path> [caption]');
+    await this.person.attach(basename(path), await readFile(path), caption);
   }
 
   private async sayAndListen(line: string): Promise<void> {

@@ -27,6 +27,9 @@ const SUGGESTIONS = [
   'tea++',
   'see OPS-7',
 ];
+const ATTACH = '/attach README.md !wc';
+const BAN = `!mod ban #demo:${SERVER_NAME} 5 no @troll:${SERVER_NAME}`;
+const MODERATOR = `@bot_mod:${SERVER_NAME}`;
 const cleanup = new Cleanup();
 
 async function startHomeserver({ registration }: Installation): Promise<{ url: string; isReal: boolean }> {
@@ -42,6 +45,14 @@ async function startHomeserver({ registration }: Installation): Promise<{ url: s
     cleanup.add(() => stub.close());
     return { url: await stub.listen(), isReal: false };
   }
+}
+
+/** Somebody for the moderation bot to ban. */
+async function addTroll(homeserverUrl: string, host: Person): Promise<void> {
+  const troll = new Person(homeserverUrl);
+  await troll.register('troll', randomBytes(9).toString('base64url'));
+  await host.invite(troll.userId);
+  await troll.join(host.roomId);
 }
 
 async function isAnswerDue({ apiUrl, adminToken }: Installation): Promise<boolean> {
@@ -67,7 +78,7 @@ async function demo(): Promise<void> {
 
   const person = new Person(homeserver.url);
   const password = randomBytes(9).toString('base64url');
-  await person.signUp('you', password);
+  await person.signUp('you', password, 'demo');
   const chat = new Chat(person);
   const leaving = new AbortController();
   cleanup.add(() => leaving.abort());
@@ -75,6 +86,8 @@ async function demo(): Promise<void> {
   for (const bot of bots) await person.invite(bot);
   if (!(await waitUntil(() => bots.every((bot) => chat.members.has(bot)), 30_000)))
     throw new Error('The bots did not join.');
+  await person.setPower(MODERATOR, 50);
+  await addTroll(homeserver.url, person);
   await chat.waitForPause();
 
   const { origin } = new URL(installation.apiUrl);
@@ -87,7 +100,8 @@ For a bot of your own, in another terminal:
 Log: ${logFile}
 
 Try:  ${SUGGESTIONS.join('   ')}
-/invite @bot_name:${SERVER_NAME} brings in another bot, and Ctrl-D quits.
+      ${ATTACH}   ${BAN}
+/attach sends a file with a caption, /invite @bot_name:${SERVER_NAME} brings in another bot, and Ctrl-D quits.
 `);
   await chat.run();
   if (process.stdin.isTTY) return;

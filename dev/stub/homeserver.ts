@@ -74,6 +74,8 @@ export class StubHomeserver {
       answer = { status, body: { errcode, error: explain(error) } };
     }
     response.statusCode = answer.status;
+    if (Buffer.isBuffer(answer.body))
+      return void response.setHeader('content-type', 'application/octet-stream').end(answer.body);
     response.setHeader('content-type', 'application/json');
     response.end(typeof answer.body === 'string' ? answer.body : JSON.stringify(answer.body));
   }

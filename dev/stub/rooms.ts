@@ -56,6 +56,7 @@ export class StubRoom {
 
   join(userId: string, profile: JsonObject = {}): void {
     if (this.membership(userId) === 'join') return;
+    if (this.membership(userId) === 'ban') forbid('You are banned from this room.');
     const isPublic = this.stateEvent('m.room.join_rules')?.content.join_rule === 'public';
     if (!isPublic && this.membership(userId) !== 'invite') forbid('You are not invited to this room.');
     this.append(userId, 'm.room.member', { ...profile, membership: 'join' }, userId);
@@ -66,10 +67,18 @@ export class StubRoom {
     this.append(userId, 'm.room.member', { membership: 'leave', reason }, userId);
   }
 
+  /** A kick, a ban or an unban. */
+  moderate(sender: string, target: string, membership: 'leave' | 'ban', reason?: unknown): void {
+    this.requireJoined(sender);
+    const needs = membership === 'ban' || this.membership(target) === 'ban' ? 'ban' : 'kick';
+    if (this.power(sender) < Number(this.levels()[needs] ?? 50) || this.power(sender) <= this.power(target))
+      forbid(`You don't have permission to ${needs} this user.`);
+    this.append(sender, 'm.room.member', { membership, reason }, target);
+  }
+
   send(sender: string, type: string, content: JsonObject, stateKey?: string): RoomEvent {
     this.requireJoined(sender);
-    const levels = asObject(this.stateEvent('m.room.power_levels')?.content);
-    const power = sender === this.creator ? Infinity : Number(asObject(levels.users)[sender] ?? 0);
+    const [levels, power] = [this.levels(), this.power(sender)];
     if (power < Number(stateKey === undefined ? (levels.events_default ?? 0) : (levels.state_default ?? 50)))
       forbid('Too little power.');
     if (hasFloat(content)) throw new Refusal(400, 'M_BAD_JSON', 'Bad JSON value: float');
@@ -93,5 +102,13 @@ export class StubRoom {
     if (stateKey !== undefined) this.state.set(`${type} ${stateKey}`, event);
     this.onEvent(event, this);
     return event;
+  }
+
+  private levels(): JsonObject {
+    return asObject(this.stateEvent('m.room.power_levels')?.content);
+  }
+
+  private power(userId: string): number {
+    return userId === this.creator ? Infinity : Number(asObject(this.levels().users)[userId] ?? 0);
   }
 }

@@ -9,7 +9,7 @@ export interface StubState {
   readonly serverName: string;
   readonly rooms: ReadonlyMap<string, StubRoom>;
   readonly visited: ReadonlyMap<string, ReadonlySet<StubRoom>>;
-  readonly aliases: ReadonlyMap<string, string>;
+  readonly aliases: Map<string, string>;
   readonly profiles: Map<string, JsonObject>;
   readonly media: Map<string, Buffer>;
   readonly pusher: Pusher;
@@ -52,6 +52,16 @@ export function clientRoutes(server: StubState): Route[] {
     return { event_id: eventId };
   };
 
+  const moderate =
+    (membership: 'leave' | 'ban'): Handler =>
+    (request, id) =>
+      room(request, id).moderate(
+        request.userId,
+        String(request.body.user_id),
+        membership,
+        request.body.reason,
+      );
+
   const handlers: Record<string, Handler> = {
     'PUT /rooms/*/send/*/*': (request, id, type) => sendOnce(request, id, type, request.body),
     'PUT /rooms/*/redact/*/*': (request, id, redacts) =>
@@ -91,6 +101,9 @@ export function clientRoutes(server: StubState): Route[] {
         { membership: 'invite' },
         String(request.body.user_id),
       ),
+    'POST /rooms/*/kick': moderate('leave'),
+    'POST /rooms/*/ban': moderate('ban'),
+    'POST /rooms/*/unban': moderate('leave'),
     'POST /join/*': ({ userId }, target) => {
       const joined = found(server.rooms.get(server.aliases.get(target) ?? target));
       joined.join(userId, server.profiles.get(userId));
@@ -100,7 +113,12 @@ export function clientRoutes(server: StubState): Route[] {
       room_id: found(server.aliases.get(alias)),
       servers: [server.serverName],
     }),
-    'POST /createRoom': ({ userId }) => ({ room_id: server.createRoom(userId).id }),
+    'POST /createRoom': ({ userId, body }) => {
+      const { id } = server.createRoom(userId);
+      if (typeof body.room_alias_name === 'string')
+        server.aliases.set(`#${body.room_alias_name}:${server.serverName}`, id);
+      return { room_id: id };
+    },
     'POST /register': ({ body }) => {
       const userId = `@${String(body.username)}:${server.serverName}`;
       if (server.profiles.has(userId)) throw new Refusal(400, 'M_USER_IN_USE', 'User ID already taken.');
@@ -115,6 +133,7 @@ export function clientRoutes(server: StubState): Route[] {
       server.media.set(uri, bytes);
       return { content_uri: uri };
     },
+    'GET /media/download/*/*': (_, serverName, id) => found(server.media.get(`mxc://${serverName}/${id}`)),
     'POST /appservice/*/ping': async () => {
       if ((await server.pusher.call('POST', '/ping', {})) !== 200)
         throw new Refusal(502, 'M_CONNECTION_FAILED', 'No answer.');
