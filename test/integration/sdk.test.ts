@@ -3,9 +3,11 @@ import { Ajv2020 } from 'ajv/dist/2020.js';
 import express from 'express';
 import { Webhook } from 'standardwebhooks';
 import { expect, test, vi } from 'vitest';
+import { ROOT, WITH_TSX } from '../../dev/paths.ts';
 import { Bot, RetryLater } from '../../sdk/typescript/src/index.ts';
-import { closeServer, listen } from '../../src/support/http.ts';
+import { closeServer, freePort, listen } from '../../src/support/http.ts';
 import { status } from '../support/backend.ts';
+import { run } from '../support/cli.ts';
 import { VECTORS, vectorBot } from '../support/vectors.ts';
 import { useWorld } from '../support/world.ts';
 
@@ -114,4 +116,87 @@ test('a manifest that the gateway refuses stops the start, with the place of the
   bot.command({ name: 'two words' }, () => {});
   await expect(bot.start()).rejects.toThrow(/commands\[0\]\.name: must be one word/);
   await expect(new Bot({ id: 'x' }, {}).start()).rejects.toThrow('WEBHOOK_SECRET');
+});
+
+/** A gateway that gives `answers` in turn, and then an event ID. */
+async function scripted(...answers) {
+  const paths = [];
+  const url = await serve((request, response) => {
+    paths.push(request.url);
+    const [code, body] = answers.shift() ?? [200, { event_id: '$e' }];
+    response.writeHead(code).end(JSON.stringify(body));
+  });
+  return { paths, matrix: new Bot({ id: 'x' }, { BOTGATE_PUBLIC_URL: url, BOTGATE_BOT_TOKEN: 't' }).matrix };
+}
+
+test('a send waits out an outage and a rate limit, under one transaction ID', async () => {
+  const { paths, matrix } = await scripted([502, 'away'], [429, { retry_after_ms: 900 }]);
+  const started = Date.now();
+  expect(await matrix.sendText('!r', 'a')).toBe('$e');
+  expect(Date.now() - started).toBeGreaterThan(1000);
+  expect(paths).toEqual(Array(3).fill(paths[0]));
+});
+
+test.for([
+  [502, { errcode: 'M_UNKNOWN' }],
+  [429, { errcode: 'M_LIMIT_EXCEEDED', retry_after_ms: 60_000 }],
+])('a POST that may have had effect, or must wait long, is not repeated: %i', async ([code, body]) => {
+  const { paths, matrix } = await scripted([code, body]);
+  const made = matrix.request('POST', '/_matrix/client/v3/createRoom', {});
+  await expect(made).rejects.toMatchObject({ status: code, errcode: body.errcode });
+  expect(paths).toHaveLength(1);
+});
+
+test('a webhook that comes twice sends each of its events once', async () => {
+  const bot = new Bot({ id: 'twice' }, gatewayEnv());
+  const ids = [];
+  bot.command({ name: 'go' }, async (_, { matrix, roomId }) => {
+    ids.push([await matrix.sendText(roomId, 'same'), await matrix.sendText(roomId, 'same')]);
+    if (ids.length === 1) throw new RetryLater('once more');
+  });
+  const room = await world.roomWith({ userId: await bot.apply(await serve(bot.node)) });
+  expect(await room.ask('!go')).toEqual(['same', 'same']);
+  expect(ids).toEqual(Array(2).fill(room.fromBots().map(({ event_id }) => event_id)));
+});
+
+/** The environment of a backend that has only a token of a bot with this stored manifest. */
+async function tokenEnv(id, manifest) {
+  await world.api('PUT', `/bots/${id}`, manifest);
+  const { token } = (await world.api('POST', `/bots/${id}/tokens`, {})).body;
+  return { BOTGATE_PUBLIC_URL: gatewayEnv().BOTGATE_PUBLIC_URL, BOTGATE_BOT_TOKEN: token };
+}
+
+test('a token without the permission commands starts a backend that has its own secret, and no other', async () => {
+  const port = await freePort();
+  const webhook = { url: `http://127.0.0.1:${port}/`, secret: VECTORS.secret };
+  const env = await tokenEnv('sender', { webhook, commands: [{ name: 'hi' }] });
+  await expect(new Bot({ id: 'sender' }, env).start()).rejects.toThrow(/refused: .*commands/);
+
+  const bot = new Bot(
+    { id: 'sender' },
+    { ...env, WEBHOOK_SECRET: webhook.secret, WEBHOOK_PORT: String(port) },
+  );
+  bot.command({ name: 'hi' }, () => 'Hello');
+  const server = await bot.start();
+  world.cleanup.add(() => closeServer(server, 0));
+  const room = await world.roomWith({ userId: (await world.api('GET', '/bots/sender')).body.user_id });
+  expect(await room.ask('!hi')).toEqual(['Hello']);
+});
+
+test('a start that fails and is not caught prints one line', async () => {
+  const taken = new URL(await serve(() => {})).port;
+  const start = async (env) => {
+    const { code, stderr } = await run(process.execPath, [...WITH_TSX, 'examples/dice.ts'], {
+      cwd: ROOT,
+      env,
+    });
+    expect([code, stderr.split('\n').length]).toEqual([1, 2]);
+    return stderr;
+  };
+  expect(await start({ ...gatewayEnv(), WEBHOOK_PORT: taken })).toContain('the port is in use');
+  expect(await start({ ...gatewayEnv(), WEBHOOK_PORT: 'eighty' })).toContain('WEBHOOK_PORT must be a number');
+  expect(await start({ BOTGATE_BOT_TOKEN: 't', BOTGATE_PUBLIC_URL: 'gateway' })).toContain('must be an http');
+  const env = await tokenEnv('dice', { permissions: ['commands'] });
+  expect(await start(env)).toContain('webhook');
+  expect(await start({ ...env, BOTGATE_BOT_TOKEN: 'revoked' })).toMatch(/refused: .*token/);
 });
