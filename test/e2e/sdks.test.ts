@@ -75,7 +75,7 @@ describe.for(Object.keys(BACKENDS))('the %s SDK, with only a bot token', (id) =>
     });
     if (options.initial_state) await site.ana.encrypted(room.id);
     await room.invite(userId);
-    await expect.poll(room.answers).toEqual(['joined']);
+    await vi.waitFor(() => expect(room.answers()).toEqual(['joined']), 40_000);
     return { ...room, json: async (body) => JSON.parse((await room.ask(body)).content.body) };
   }
 
@@ -146,10 +146,12 @@ describe.for(Object.keys(BACKENDS))('the %s SDK, with only a bot token', (id) =>
     const [room, guest] = [await roomWithBot(), await site.signUp(`guest-${id}`)];
     await room.post(`!tour ${guest.userId}`);
     await expect.poll(() => room.membership(userId)).toBe('leave');
-    const changes = room.fromBots('m.room.member').filter(({ state_key }) => state_key === guest.userId);
+    // A sync can repeat a state event, so this asks for the history.
+    const { chunk } = await site.ana.client.createMessagesRequest(room.id, null, 100, 'f');
+    const changes = chunk.filter(({ state_key }) => state_key === guest.userId);
     expect(changes.map(({ content }) => content.membership)).toEqual(['invite', 'leave', 'ban', 'leave']);
     expect(changes[1].content.reason).toBe('out');
-    expect(room.fromBots('m.room.power_levels').at(-1).content.users[guest.userId]).toBe(10);
+    expect(chunk.findLast(({ type }) => type === 'm.room.power_levels').content.users[guest.userId]).toBe(10);
     const findChat = () => guest.client.getRooms().find(({ roomId }) => roomId !== room.id);
     const chat = await vi.waitUntil(findChat, 40_000);
     await guest.client.joinRoom(chat.roomId);

@@ -47,6 +47,13 @@ test("the gateway sends the vectors' webhooks as its OpenAPI document describes 
     expect(faultsIn(JSON.parse(bot.requests.at(-1).raw), requestBody)).toEqual([]);
     if (current.status === 200) expect(faultsIn(answerOf(current), responses[200])).toEqual([]);
   }
+  current = { status: 204 };
+  await bot.save({ config: { ...VECTORS.manifest.config, update_hook: false, notify: true } });
+  await world.api('PUT', '/bots/plain/config', { count: 7 });
+  await world.settle();
+  expect(bot.calls.at(-1)).toMatchObject({ type: 'config.changed', config: { count: 7 }, room_id: null });
+  const changed = document.webhooks['config.changed'].post.requestBody;
+  expect(faultsIn(JSON.parse(bot.requests.at(-1).raw), changed)).toEqual([]);
   expect((await bot.invocations()).filter(({ error }) => error)).toEqual([]);
   expect(new Set(bot.calls.map(({ type }) => type))).toEqual(new Set(Object.keys(document.webhooks)));
 });
