@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { HOOK_FORMATS } from '../model/hook.ts';
 import { INVOCATION_STATUSES, INVOCATION_TYPES } from '../model/invocation.ts';
 import { QUEUES } from '../model/jobs.ts';
 
@@ -145,6 +146,51 @@ export const jobView = z
   })
   .meta({ id: 'Job' });
 
+const lastView = z
+  .object({
+    at: timeView,
+    invocation_id: text.nullable(),
+    status: z.enum(INVOCATION_STATUSES),
+    error: text.nullable(),
+  })
+  .meta({ id: 'LastResult' });
+
+export const timerView = z
+  .object({
+    id: text,
+    key: text.nullable(),
+    room_id: text.describe("For one of the manifest's schedules, it can be an alias or a user ID too."),
+    due_at: timeView,
+    cron: text.nullable(),
+    timezone: text.nullable(),
+    state: z.unknown(),
+    actions: z.array(text).nullable().describe('The types of its actions. Null if it calls the backend.'),
+    source: z.enum(['action', 'manifest']),
+    last: lastView.nullable().describe('What came of its latest firing.'),
+  })
+  .meta({ id: 'Timer' });
+
+const storedHook = z.object({
+  name: text,
+  room_id: text,
+  format: z.enum(HOOK_FORMATS),
+  template: text.nullable(),
+  created_at: timeView,
+});
+
+export const hookView = storedHook
+  .extend({
+    waiting: z.int().describe('How many of its messages have not reached the room yet.'),
+    last: lastView.nullable().describe('What came of its latest request.'),
+  })
+  .meta({ id: 'Hook' });
+
+export const savedHookView = storedHook
+  .extend({
+    url: text.nullable().describe('It is secret. Null if the hook keeps a token that you gave it earlier.'),
+  })
+  .meta({ id: 'SavedHook' });
+
 export const dryRunView = z
   .object({
     invocations: z.array(callView),
@@ -169,6 +215,9 @@ export type RevisionView = z.output<typeof revisionView>;
 export type InvocationView = z.output<typeof invocationView>;
 export type InvocationDetailView = z.output<typeof invocationDetailView>;
 export type JobView = z.output<typeof jobView>;
+export type TimerView = z.output<typeof timerView>;
+export type HookView = z.output<typeof hookView>;
+export type SavedHookView = z.output<typeof savedHookView>;
 export type DryRunView = z.output<typeof dryRunView>;
 export type TrafficView = z.output<typeof trafficView>;
 export type DeviceView = z.output<typeof deviceView>;

@@ -44,6 +44,7 @@ export const LIMITS = {
   unknownErrorMs: 20_000,
   failureNoticesPerMinute: 5,
   callbackMs: 24 * HOUR_MS,
+  hookBytes: MB,
   // The Matrix API, for one bot on one replica.
   requestsAtOnce: 64,
   requestsPerSecond: 100,
