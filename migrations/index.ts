@@ -4,6 +4,7 @@ import * as failures from './0002-failures.ts';
 import * as rooms from './0003-rooms.ts';
 import * as laneColumns from './0004-lane-columns.ts';
 import * as backends from './0005-backends.ts';
+import * as timersAndHooks from './0006-timers-and-hooks.ts';
 
 /** Append only: a released migration is never edited. */
 export const migrations: Record<string, Migration> = {
@@ -12,4 +13,5 @@ export const migrations: Record<string, Migration> = {
   '0003-rooms': rooms,
   '0004-lane-columns': laneColumns,
   '0005-backends': backends,
+  '0006-timers-and-hooks': timersAndHooks,
 };

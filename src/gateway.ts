@@ -31,15 +31,18 @@ import { Inbox } from './engine/routing/inbox.ts';
 import { Ingest } from './engine/routing/ingest.ts';
 import { Lookups } from './engine/routing/lookups.ts';
 import { Router } from './engine/routing/router.ts';
+import { TimerClock } from './engine/timers/clock.ts';
 import { botOperations } from './http/admin/bots.ts';
 import { configOperations } from './http/admin/configs.ts';
 import { credentialOperations } from './http/admin/credentials.ts';
 import { deviceOperations } from './http/admin/devices.ts';
 import { dryRunOperations } from './http/admin/dry-run.ts';
+import { hookOperations } from './http/admin/hooks.ts';
 import { invocationOperations } from './http/admin/invocations.ts';
 import { jobOperations } from './http/admin/jobs.ts';
 import { pingOperations } from './http/admin/ping.ts';
 import { roomOperations } from './http/admin/rooms.ts';
+import { timerOperations } from './http/admin/timers.ts';
 import { apiApp, apiRoutes } from './http/api.ts';
 import { appserviceListener } from './http/appservice/routes.ts';
 import { actionOperations } from './http/backend/actions.ts';
@@ -131,13 +134,13 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
     new Arrivals(router, catalogue, homeserver, commit, decrypter),
   );
 
-  const answers = new BackendAnswers(catalogue, configs, planner);
+  const answers = new BackendAnswers(db, catalogue, configs, planner);
   const events = new EventReader(homeserver, devices);
   const calls = new Calls(db, catalogue, homeserver, webhooks, answers, events, queueLimit.isFull, log);
   const encryption = new RoomEncryption(catalogue, homeserver, pushes, commit);
   const sender = new EventSender(db, catalogue, homeserver, devices, encryption);
   const places = new Places(db, catalogue, homeserver, commit);
-  const waiting = new WaitingActions(catalogue, configs, places);
+  const waiting = new WaitingActions(db, catalogue, configs, places, planner);
   const outbox = new Outbox(db, catalogue, homeserver, devices, sender, waiting, log);
 
   const replays = new Replays(db, commit, largeItems);
@@ -168,6 +171,8 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
     ...dryRunOperations(catalogue, router, homeserver),
     ...invocationOperations(db, catalogue, replays, commit),
     ...jobOperations(db, catalogue, replays),
+    ...timerOperations(db, catalogue, places, commit, tokens.bot()),
+    ...hookOperations(db, catalogue, places, keyring, publicUrl),
     ...actionOperations(catalogue, planner, largeItems, posted, places, tokens),
     ...commandOperations(registry, tokens),
     ...fileOperations(db, events, media, requestLimit, tokens),
@@ -216,6 +221,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
     recovery,
     queueLimit.poller,
     promptSweeper(db, catalogue, commit, log),
+    new TimerClock(db, catalogue, commit, metrics, log),
     pruner(db, settings.retentionDays, log),
   ]) {
     chore.start();

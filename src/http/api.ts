@@ -30,7 +30,7 @@ function handlerOf(operation: Operation, adminToken: string, catalogue: Catalogu
     const query = operation.query && validate(operation.query, { ...request.query }, 'The query');
     const body = await operation.body?.read?.(request);
     await catalogue.refresh();
-    const params = { id: '', room: '', token: '', job: '', ...request.params };
+    const params = { id: '', room: '', token: '', job: '', timer: '', name: '', ...request.params };
     response.status(statusesOf(operation)[0] ?? 200);
     const result = await operation.handle({ params, query, body, request, response });
     if (!operation.result) response.end();

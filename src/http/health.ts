@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Router } from 'express';
-import type { Metrics } from '../support/metrics.ts';
-import type { Database } from '../store/database.ts';
 import { QUEUES } from '../model/jobs.ts';
+import type { Database } from '../store/database.ts';
 import { measureQueues } from '../store/lanes.ts';
+import { countTimers } from '../store/timers.ts';
+import type { Metrics } from '../support/metrics.ts';
 import { Refusal } from '../support/refusal.ts';
 
 // Less than the chart's probe waits.
@@ -14,6 +15,11 @@ export function healthRoutes(db: Database, metrics: Metrics): Router {
   async function measure(): Promise<void> {
     const depths = await measureQueues(db).catch(() => undefined);
     metrics.databaseUp.set(depths ? 1 : 0);
+    if (depths)
+      await countTimers(db).then(
+        (count) => metrics.timers.set(count),
+        () => undefined,
+      );
     for (const queue of depths ? QUEUES : []) {
       const depth = depths?.find((row) => row.queue === queue);
       metrics.queueJobs.set({ queue }, depth?.jobs ?? 0);

@@ -11,7 +11,7 @@ export interface Body<T> {
 
 export interface Call<Query = unknown, Content = unknown> {
   /** Those that the path lacks are empty. */
-  readonly params: Readonly<Record<'id' | 'room' | 'token' | 'job', string>>;
+  readonly params: Readonly<Record<'id' | 'room' | 'token' | 'job' | 'timer' | 'name', string>>;
   readonly query: Query;
   readonly body: Content;
   readonly request: Request;

@@ -14,6 +14,11 @@ export const errorView = z
   .object({ errcode: text, error: text, issues: issues.optional() })
   .meta({ id: 'Error' });
 
+/** Postgres writes a time in JSON with the offset of its own zone. */
+export function showLast<Last extends { readonly at: string }>(last: Last | null): Last | null {
+  return last && { ...last, at: new Date(last.at).toISOString() };
+}
+
 export interface Page<Item> {
   items: Item[];
   next_cursor: string | null;

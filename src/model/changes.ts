@@ -1,10 +1,12 @@
 import type { JsonObject } from '../support/json.ts';
 import type { RoomEvent } from './event.ts';
 import type { Retry } from './failure.ts';
+import type { HookResult } from './hook.ts';
 import type { Invocation, InvocationState, Step } from './invocation.ts';
 import type { Job } from './jobs.ts';
 import type { CounterKey, DedupeKey } from './keys.ts';
 import type { Prompt } from './prompt.ts';
+import type { Firing, Timer, TimerKey } from './timer.ts';
 
 export interface StoredBot {
   readonly id: string;
@@ -168,6 +170,13 @@ interface Rows {
   prompts: Prompt;
   /** Conflicts unless each is still open, so only one answer wins. */
   closedPrompts: string;
+  /** Sets a timer or, with only its key, removes it. */
+  timers: Timer | TimerKey;
+  /** Conflicts unless each still waits for that time, so it fires only once. */
+  firings: Firing;
+  /** A bot's timers follow a room to its replacement. Where a key is taken there, the old timer goes. */
+  timerMoves: { readonly botId: string; readonly from: string; readonly to: string };
+  hookResults: HookResult;
   jobs: Job;
   /** The IDs of jobs that were set aside, and are queued again. Conflicts unless each is still there. */
   replayedJobs: string;

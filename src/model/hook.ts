@@ -10,3 +10,7 @@ export interface Hook {
   /** Jinja over the request's `body`, for the `json` format. */
   readonly template: string | null;
 }
+
+/** What came of a hook's latest request: the record of its message, or why it was refused. */
+export type HookResult = Pick<Hook, 'botId' | 'name'> &
+  ({ readonly invocationId: string } | { readonly refusal: string });

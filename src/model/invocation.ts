@@ -14,7 +14,7 @@ export interface Trigger {
 }
 
 /** Records of what a bot did or could not do without its backend, which gets none of them. */
-const RECORD_TYPES = ['event.encrypted', 'rule.matched', 'actions.posted'] as const;
+const RECORD_TYPES = ['event.encrypted', 'rule.matched', 'actions.posted', 'hook.received'] as const;
 
 export const INVOCATION_TYPES = [
   'command.invoked',
@@ -23,6 +23,7 @@ export const INVOCATION_TYPES = [
   'prompt.closed',
   'listener.matched',
   'config.changed',
+  'timer.fired',
   ...RECORD_TYPES,
 ] as const;
 export type InvocationType = (typeof INVOCATION_TYPES)[number];
@@ -88,12 +89,17 @@ export function summarize({
   command,
   listener,
   rule,
+  hook,
+  key,
   actions,
   arguments: values,
   value,
   matches,
 }: JsonObject): string {
-  const name = [type === 'command.invoked' ? [] : type, command ?? listener ?? rule ?? actions ?? []]
+  const name = [
+    type === 'command.invoked' ? [] : type,
+    command ?? listener ?? rule ?? hook ?? key ?? actions ?? [],
+  ]
     .flat()
     .join(' ');
   const given = Object.entries(asObject(values)).map(([key, item]) => `${key}=${JSON.stringify(item)}`);

@@ -90,6 +90,13 @@ export interface ActionsTask {
   readonly home: Pick<Origin, 'roomId' | 'trigger'>;
 }
 
+/** Carries out the actions of a timer that has fired. If it has none, the job finds its room and calls the backend. */
+export interface TimerTask {
+  readonly kind: 'timer';
+  readonly invocation: Invocation;
+  readonly actions?: readonly JsonObject[];
+}
+
 /** Publishes the bot's commands in the job's room or, if it has none, in each of the bot's rooms. */
 export interface AdvertiseTask {
   readonly kind: 'advertise';
@@ -147,6 +154,7 @@ export type Task =
   | SendTask
   | ModerationTask
   | ActionsTask
+  | TimerTask
   | AccountTask
   | AdvertiseTask
   | ReconcileTask
@@ -192,6 +200,8 @@ export interface Job<T extends Task = Task> extends Origin {
   readonly requires?: string;
   /** The key of the request to the Matrix API that waits for its result. */
   readonly requestKey?: string;
+  /** The name of the hook that took the message. */
+  readonly hook?: string;
 }
 
 export function newJob(origin: Origin, task: Task): Job {
@@ -224,14 +234,15 @@ export function isMessage({ kind }: Task): boolean {
   return kind === 'event' || kind === 'edit' || kind === 'file';
 }
 
-export const QUEUES = ['inbox', 'calls', 'outbox', 'state'] as const;
+export const QUEUES = ['inbox', 'calls', 'outbox', 'state', 'hooks'] as const;
 export type Queue = (typeof QUEUES)[number];
 
-/** Neither a slow backend nor a long list of commands holds up a send. */
+/** Neither a slow backend nor a long list of commands nor a flooded hook holds up a send. */
 export function queueOf(job: Job): Queue {
   const { task } = job;
   if (task.kind === 'call') return 'calls';
   if (isInboxJob(job)) return 'inbox';
+  if (job.hook) return 'hooks';
   return task.kind === 'advertise' || task.kind === 'reconcile' ? 'state' : 'outbox';
 }
 
@@ -244,6 +255,7 @@ export function laneId(queue: Queue, owner: string, roomId: string): string {
 export function laneOf(job: Job): string {
   const { task } = job;
   if (task.kind === 'arrive' && task.isLate) return laneId('inbox', `@${task.botId}`, job.roomId);
+  if (job.hook) return `${laneId('hooks', job.botId, job.roomId)} ${job.hook}`;
   const session =
     task.kind === 'decrypt' &&
     task.waiting &&

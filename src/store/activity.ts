@@ -29,7 +29,7 @@ export async function readLatestWork(
       (select created_at, error from set_aside_jobs where bot_id = bots.id and room_id <> ''
        order by created_at desc limit 1)
       union all
-      (select now(), error from lanes, unnest(array['calls ', 'outbox ']) queue
+      (select now(), error from lanes, unnest(array['calls ', 'outbox ', 'hooks ']) queue
        where lanes.id >= queue || bots.id || ' ' and lanes.id < queue || bots.id || '!' and error is not null limit 1)
       order by at desc, error limit 1) latest
     where bots.id = any (${botIds})`.execute(db.unprepared);

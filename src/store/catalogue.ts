@@ -47,6 +47,8 @@ const FORGET_DELETED_BOTS = sql`
   forgotten_prompts as (delete from prompts using deleted_bots b where bot_id = b.id),
   forgotten_keys as (delete from keyed_events using deleted_bots b where bot_id = b.id),
   forgotten_chats as (delete from direct_chats using deleted_bots b where bot_id = b.id),
+  forgotten_timers as (delete from timers using deleted_bots b where bot_id = b.id),
+  forgotten_hooks as (delete from hooks using deleted_bots b where bot_id = b.id),
   forgotten_requests as (delete from requests using deleted_bots b where bot_id = b.id),
   forgotten_set_aside as (delete from set_aside_jobs using deleted_bots b where bot_id = b.id),
   forgotten_counters as (
@@ -56,7 +58,7 @@ const FORGET_DELETED_BOTS = sql`
     delete from once using deleted_bots b, unnest(array['actions', 'deaf']) kind
     where ${startsWith(sql`name`, sql`kind`, sql`b.id`)}),
   ${dropJobs(
-    sql`select lane, position, queue from deleted_bots b, unnest(array['calls', 'outbox']) queue, jobs
+    sql`select lane, position, queue from deleted_bots b, unnest(array['calls', 'outbox', 'hooks']) queue, jobs
       where ${startsWith(sql`lane`, sql`queue`, sql`b.id`)} and job -> 'task' ->> 'kind' <> 'leave'`,
     sql`'The bot was deleted.'`,
   )}`;

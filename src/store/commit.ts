@@ -5,6 +5,7 @@ import { writeCatalogue } from './catalogue.ts';
 import type { Database } from './database.ts';
 import { writeDirectChats } from './direct-chats.ts';
 import { onlyRow } from './fragments.ts';
+import { writeHookResults } from './hooks.ts';
 import { writeInvocations } from './invocations.ts';
 import { writeSetAside } from './jobs.ts';
 import { writeKeys } from './keyed-events.ts';
@@ -14,6 +15,7 @@ import { writePublishedCommands } from './published-commands.ts';
 import { writeRequests } from './requests.ts';
 import { writeEarlyInvites } from './rooms.ts';
 import { writeCounters, writeDedupeKeys } from './routing-state.ts';
+import { writeTimers } from './timers.ts';
 
 export interface Receipt {
   readonly lanes: readonly LaneState[];
@@ -48,6 +50,8 @@ export async function commitChanges(db: Database, changes: Changes, lease: Lease
     ...writeEarlyInvites(changes),
     ...writeDirectChats(changes),
     ...writeRequests(changes),
+    ...writeTimers(changes),
+    ...writeHookResults(changes),
     writeLanes(changes, lease),
   ];
   const writes = sql.join(fragments.flatMap((fragment) => fragment.writes ?? []));

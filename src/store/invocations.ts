@@ -3,7 +3,7 @@ import type { Changes } from '../model/changes.ts';
 import type { Invocation, InvocationState, InvocationStatus } from '../model/invocation.ts';
 import { idStart } from '../support/ids.ts';
 import type { Database } from './database.ts';
-import { records, type Fragment } from './fragments.ts';
+import { type Fragment, records, type Sql } from './fragments.ts';
 import type { Tables } from './tables.ts';
 
 export interface StoredInvocation extends Invocation, InvocationState {
@@ -16,6 +16,22 @@ export interface StoredInvocation extends Invocation, InvocationState {
 export const SHOWN_STATUS = sql<InvocationStatus>`
   case when undelivered is not null and status in ('succeeded', 'accepted') then 'failed' else status end`;
 
+/** How the latest work of a timer or a hook went. */
+export interface LastResult {
+  readonly at: string;
+  readonly invocation_id: string | null;
+  readonly status: InvocationStatus;
+  readonly error: string | null;
+}
+
+/** The `LastResult` of an invocation, as JSON. It is null if that is gone. */
+export function lastResultOf(invocationId: Sql): Sql {
+  return sql`(
+    select json_build_object('at', created_at, 'invocation_id', i.id, 'status', ${SHOWN_STATUS},
+      'error', coalesce(error, undelivered))
+    from invocations i where i.id = ${invocationId})`;
+}
+
 /** One row for each invocation, as a statement can write a row only once. */
 function updatesIn({ outcomes = [], undelivered = [] }: Changes): { readonly id: string }[] {
   const updates = new Map<string, { readonly id: string }>(outcomes.map((outcome) => [outcome.id, outcome]));
@@ -25,7 +41,7 @@ function updatesIn({ outcomes = [], undelivered = [] }: Changes): { readonly id:
 }
 
 const INVOCATION_COLUMNS = sql`id text, type text, "botId" text, "roomId" text, trigger json, data json,
-  status text, error text, "createdAt" timestamptz`;
+  status text, error text, warning text, "createdAt" timestamptz`;
 
 const UPDATE_COLUMNS = sql`id text, status text, error text, warning text, undelivered text, "isResent" boolean`;
 
@@ -38,7 +54,7 @@ export function writeInvocations(changes: Changes): Fragment[] {
   if (invocations.length > 0) {
     fragments.push({
       writes: sql`added_invocations as (
-        insert into invocations (id, type, bot_id, room_id, trigger, data, status, error, created_at)
+        insert into invocations (id, type, bot_id, room_id, trigger, data, status, error, warning, created_at)
         select * from ${records(invocations, INVOCATION_COLUMNS)})`,
     });
   }

@@ -54,7 +54,7 @@ export interface JobFilter {
   readonly state?: 'waiting' | 'retrying' | 'set_aside';
 }
 
-const BOT_QUEUES = sql`unnest(array['calls', 'outbox', 'state']) queue`;
+const BOT_QUEUES = sql`unnest(array['calls', 'outbox', 'state', 'hooks']) queue`;
 
 function waitingJobs({ botId, roomIds, room, jobId, state }: JobFilter): Sql {
   const inboxes = roomIds.map((roomId) => laneId('inbox', '', roomId));

@@ -2,9 +2,11 @@ import type { ColumnType, Generated, GeneratedAlways } from 'kysely';
 import type { ConfigCause, Membership, PublishedCommands, RequestResult } from '../model/changes.ts';
 import type { DeviceState } from '../model/device.ts';
 import type { RoomEvent } from '../model/event.ts';
+import type { HookFormat } from '../model/hook.ts';
 import type { InvocationStatus, InvocationType, Step, Trigger } from '../model/invocation.ts';
 import type { Job, Queue, Task } from '../model/jobs.ts';
 import type { Prompt } from '../model/prompt.ts';
+import type { TimerContent } from '../model/timer.ts';
 import type { JsonObject } from '../support/json.ts';
 
 /** Read as a value and written as text, since the driver would send a list as a Postgres array. */
@@ -114,6 +116,30 @@ export interface Tables {
     who: GeneratedAlways<Prompt['who']>;
     outline: GeneratedAlways<JsonObject>;
     expires_at: Date;
+  };
+  timers: {
+    bot_id: string;
+    room_id: string;
+    key: string;
+    id: string;
+    due_at: Date;
+    timer: Json<TimerContent>;
+    bytes: GeneratedAlways<number>;
+    last_invocation: string | null;
+  };
+  timer_totals: { bot_id: string; count: number; bytes: number; next_due_at: Date | null };
+  hooks: {
+    bot_id: string;
+    name: string;
+    room_id: string;
+    format: HookFormat;
+    template: string | null;
+    hash: Buffer;
+    salt: string | null;
+    created_at: Generated<Date>;
+    last_at: Date | null;
+    last_invocation: string | null;
+    last_refusal: string | null;
   };
   lanes: {
     id: string;

@@ -44,7 +44,16 @@ export const LIMITS = {
   unknownErrorMs: 20_000,
   failureNoticesPerMinute: 5,
   callbackMs: 24 * HOUR_MS,
+  // Timers, for one bot.
+  timers: 100_000,
+  timerBytes: 64 * 1024,
+  allTimerBytes: 512 * MB,
+  timerYears: 10,
+  schedules: 100,
+  hooks: 1000,
   hookBytes: MB,
+  hookTemplateLength: 16_000,
+  hookQueueBytes: 64 * MB,
   // The Matrix API, for one bot on one replica.
   requestsAtOnce: 64,
   requestsPerSecond: 100,

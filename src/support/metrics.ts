@@ -43,6 +43,23 @@ export class Metrics {
     labelNames: ['queue'],
     registers: this.registers,
   });
+  readonly timers = new Gauge({
+    name: 'botgate_timers',
+    help: 'Timers that wait, on all replicas.',
+    registers: this.registers,
+  });
+  readonly timerDelay = new Histogram({
+    name: 'botgate_timer_delay_seconds',
+    help: 'How long after its time each timer fired.',
+    buckets: SECONDS,
+    registers: this.registers,
+  });
+  readonly hookRequests = new Counter({
+    name: 'botgate_hook_requests_total',
+    help: 'Requests to incoming hooks, by whether they were taken, were refused, or had an unknown token.',
+    labelNames: ['outcome'],
+    registers: this.registers,
+  });
   readonly databaseUp = new Gauge({
     name: 'botgate_database_up',
     help: 'Whether the database answered this scrape.',

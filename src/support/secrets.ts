@@ -28,6 +28,7 @@ export function randomToken(): string {
 export class Keyring {
   private readonly sealKey: Buffer;
   private readonly callbackKey: Buffer;
+  private readonly hookKey: Buffer;
   /** Recognises the key without revealing it. */
   readonly fingerprint: string;
 
@@ -35,6 +36,7 @@ export class Keyring {
     const derive = (use: string): Buffer => Buffer.from(hkdfSync('sha256', secretKey, 'botgate', use, 32));
     this.sealKey = derive('seal');
     this.callbackKey = derive('callback');
+    this.hookKey = derive('hook');
     this.fingerprint = derive('fingerprint').toString('base64url');
   }
 
@@ -55,6 +57,11 @@ export class Keyring {
       decipher.update(bytes.subarray(IV_BYTES + TAG_BYTES)),
       decipher.final(),
     ]).toString();
+  }
+
+  /** In hex, which every sender's notation for URLs lets through. */
+  hookToken(salt: string): string {
+    return createHmac('sha256', this.hookKey).update(salt).digest('hex');
   }
 
   /** It names its invocation, as the routes of the Matrix API do not. */

@@ -1,3 +1,4 @@
+import { checkLater } from '../../language/actions/plan.ts';
 import type { Commands } from '../../language/commands/command.ts';
 import { compileCommands } from '../../language/commands/compile.ts';
 import { mergeLayers } from '../../language/config/layers.ts';
@@ -14,7 +15,8 @@ import { matchesAnyGlob } from '../../support/glob.ts';
 import type { JsonObject } from '../../support/json.ts';
 import { below, type Report, validate, withReport } from '../../support/validate.ts';
 import type { LayerContent } from './config-layers.ts';
-import { type Manifest, manifestSchema, resolvedManifestSchema } from './manifest.ts';
+import { type FixedManifest, type Manifest, manifestSchema, resolvedManifestSchema } from './manifest.ts';
+import { requireTimerPermissions } from './permissions.ts';
 
 /** What follows from a stored manifest, whatever the config. */
 export interface Definition {
@@ -40,11 +42,24 @@ export interface Bot extends Definition {
   readonly listeners: readonly Listener[];
 }
 
+function checkSchedules(manifest: FixedManifest, report: Report): void {
+  const { id, schedules, webhook } = manifest;
+  for (const [index, { name, room, actions }] of schedules.entries()) {
+    const here = below(report, 'schedules', index);
+    if (schedules.findIndex((other) => other.name === name) < index) here(['name'], 'is used twice');
+    if (!actions && !webhook) here(['actions'], 'is required, as the bot has no webhook to call');
+    checkLater(actions, room, undefined, here);
+    requireTimerPermissions({ id, manifest }, actions, room, `schedules[${index}]`);
+  }
+}
+
 export function defineBot(stored: StoredBot, warn: Report = () => undefined): Definition {
-  const { config, react, webhook } = validate(manifestSchema, stored.manifest, 'The manifest');
+  const manifest = validate(manifestSchema, stored.manifest, 'The manifest');
+  const { config, react, webhook } = manifest;
   return withReport('The manifest', (report) => {
     for (const key of ['update_hook', 'notify'] as const)
       if (config?.[key] && !webhook) report(['webhook'], `is required for config.${key}`);
+    checkSchedules(manifest, report);
     return {
       stored,
       base: config?.base === undefined ? undefined : readBase(config.base, below(report, 'config', 'base')),

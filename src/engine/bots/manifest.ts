@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { fitsTimer, placeSchema, timerActionsSchema } from '../../language/actions/schema.ts';
+import { cronSchema, timezoneSchema } from '../../language/actions/timing.ts';
 import { type CommandDeclaration, commandSchemaWith } from '../../language/commands/schema.ts';
 import { type OrReference, orReference, resolvedOnly } from '../../language/config/references.ts';
 import { type ListenerDeclaration, listenerSchemaWith } from '../../language/rules/listeners.ts';
@@ -38,6 +40,16 @@ export const webhookSchema = z.strictObject({
   timeout_ms: z.int().min(100).max(60_000).default(10_000),
 });
 
+const scheduleSchema = z
+  .strictObject({
+    name: z.string().min(1).max(200),
+    cron: cronSchema,
+    timezone: timezoneSchema.optional(),
+    room: placeSchema,
+    actions: timerActionsSchema.optional(),
+  })
+  .check(fitsTimer);
+
 const fixedKeys = z.strictObject({
   id: botIdSchema,
   localpart: z
@@ -74,6 +86,10 @@ const fixedKeys = z.strictObject({
     })
     .optional(),
   react: reactSchema.optional(),
+  schedules: z
+    .array(scheduleSchema)
+    .max(LIMITS.schedules, `holds more than the limit of ${LIMITS.schedules} schedules`)
+    .default([]),
 });
 
 /** The keys that no config can change. */

@@ -14,6 +14,7 @@ import { describeBytes, LIMITS } from '../../support/limits.ts';
 import { type Issue, Refusal } from '../../support/refusal.ts';
 import type { Keyring } from '../../support/secrets.ts';
 import { below, collect, issueAt, validate } from '../../support/validate.ts';
+import { scheduleChanges } from '../timers/setting.ts';
 import { type Bot, configureBot, defineBot, needsDevice, originIn } from './bot.ts';
 import type { Catalogue } from './catalogue.ts';
 import type { Configs } from './configs.ts';
@@ -112,7 +113,13 @@ export class Registry {
         jobs.push(
           ...catalogue.roomsOf(id).map((roomId) => newJob(originIn(bot, roomId), { kind: 'prepare' })),
         );
-      await commit(mergeChanges([{ bots: [stored], configs: changes.configs, jobs }, notices]));
+      await commit(
+        mergeChanges([
+          { bots: [stored], configs: changes.configs, jobs },
+          notices,
+          scheduleChanges(current, bot),
+        ]),
+      );
       if (current?.active && !bot.active) await wakeLanes(db, id);
       return { bot, change, generatedSecret, warnings };
     });

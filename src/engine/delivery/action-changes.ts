@@ -2,14 +2,16 @@ import type { PlannedAction } from '../../language/actions/body.ts';
 import { type Changes, mergeChanges } from '../../model/changes.ts';
 import type { InvocationType } from '../../model/invocation.ts';
 import { isModeration, type Job, movedTo, newJob, type Origin } from '../../model/jobs.ts';
+import type { Database } from '../../store/database.ts';
 import { Budget } from '../../support/budget.ts';
 import { Refusal } from '../../support/refusal.ts';
 import { below, type Report, withReport } from '../../support/validate.ts';
 import type { Bot } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
 import type { ConfigPatch } from '../bots/configs.ts';
-import { requirePermission } from '../bots/permissions.ts';
+import { requireActionPermission, requirePermission, requireTimerPermissions } from '../bots/permissions.ts';
 import { planPrompt } from '../prompts/open.ts';
+import { checkTimerLimits, timerFor } from '../timers/setting.ts';
 
 /** What some actions call for. The patches are apart, as a config has a commit of its own. */
 export interface ActionEffects {
@@ -42,8 +44,7 @@ function placeOf(
   report: Report,
 ): string {
   const what = `actions[${index}] (${action.type})`;
-  if (moderates(action)) requirePermission(bot, 'moderate', what);
-  if (action.type === 'leave') requirePermission(bot, 'rooms', what);
+  requireActionPermission(bot, action.type, what);
   if (action.type === 'set_config' && action.scope === 'bot') return '';
   const place = action.room === undefined ? origin.roomId : catalogue.currentRoom(bot.id, action.room);
   if (place === '') report(['room'], 'is required, as this webhook came from no room');
@@ -53,6 +54,11 @@ function placeOf(
     requirePermission(bot, 'rooms', `${what}, in another room,`);
     if (place.startsWith('!') && !isInRoom(catalogue, bot.id, place))
       throw Refusal.forbidden(`${what} is for ${place}, and the bot ${bot.id} is not in that room.`);
+  }
+  if (action.type === 'schedule') {
+    requireTimerPermissions(bot, action.actions, action.room ?? place, `actions[${index}]`);
+    if (!action.actions && !bot.manifest.webhook)
+      report(['actions'], 'is required, as the bot has no webhook to call');
   }
   return place;
 }
@@ -68,7 +74,9 @@ function effectsIn(bot: Bot, origin: Origin, action: PlannedAction, report: Repo
   const changes =
     action.type === 'prompt'
       ? planPrompt(bot, origin, action, report)
-      : { jobs: action.tasks.map((task) => newJob(origin, task)) };
+      : 'tasks' in action
+        ? { jobs: action.tasks.map((task) => newJob(origin, task)) }
+        : { timers: [timerFor(origin, action)] };
   return { changes, patches: [] };
 }
 
@@ -109,7 +117,8 @@ function inOrder(origin: Origin, all: readonly Placed[]): ActionEffects {
 }
 
 /** What a backend's actions call for, or a refusal about `what` if any of them cannot be carried out. */
-export function effectsOf(
+export async function effectsOf(
+  db: Database,
   catalogue: Catalogue,
   bot: Bot,
   origin: Origin,
@@ -122,7 +131,7 @@ export function effectsOf(
     return { action, place: roomId, ...effectsIn(there, movedTo(origin, roomId), action, report) };
   };
   // A question brings its own pattern, and values to check against it.
-  return new Budget(bot.userId).finish(() =>
+  const effects = await new Budget(bot.userId).finish(() =>
     inOrder(
       origin,
       withReport(what, (report) =>
@@ -130,6 +139,9 @@ export function effectsOf(
       ),
     ),
   );
+  const first = actions.findIndex(({ type }) => type === 'schedule');
+  if (first >= 0) await checkTimerLimits(db, bot.id, effects.changes.timers ?? [], what, ['actions', first]);
+  return effects;
 }
 
 /** As `patches`, for the answer to an invocation of this type. */

@@ -1,5 +1,6 @@
 import type { Changes } from '../../model/changes.ts';
 import type { CallTask, Job } from '../../model/jobs.ts';
+import type { Database } from '../../store/database.ts';
 import { explain, Refusal } from '../../support/refusal.ts';
 import { abbreviate } from '../../support/text.ts';
 import type { Bot } from '../bots/bot.ts';
@@ -14,6 +15,7 @@ import type { CallFailure, CallResult } from './webhook-client.ts';
 /** Turns what a backend answers to a webhook into changes. */
 export class BackendAnswers {
   constructor(
+    private readonly db: Database,
     private readonly catalogue: Catalogue,
     private readonly configs: Configs,
     private readonly planner: BodyPlanner,
@@ -21,14 +23,14 @@ export class BackendAnswers {
 
   /** Any 2xx is a success, as Standard Webhooks has it. Only actions that cannot be carried out make it a failure. */
   async read(bot: Bot, job: Job<CallTask>, result: CallResult): Promise<Changes | CallFailure> {
-    const { catalogue, configs, planner } = this;
+    const { db, catalogue, configs, planner } = this;
     if (result.kind === 'failed') return result;
     try {
       if (result.status === 202) {
         const warning = /"(actions|text|markdown|html)"\s*:/.test(result.body.toString('utf8', 0, 1000))
           ? 'The actions in a 202 are ignored. Answer 200, or use the callback.'
           : undefined;
-        return await finishCall(catalogue, configs, bot, job, { actions: [], warning }, 'accepted');
+        return await finishCall(db, catalogue, configs, bot, job, { actions: [], warning }, 'accepted');
       }
       const origin = answerOrigin(catalogue, job);
       const kind = job.task.prompt ? 'suggestions' : 'answer';
@@ -38,7 +40,7 @@ export class BackendAnswers {
         roomId: origin.roomId,
         trigger: origin.trigger,
       });
-      return await finishCall(catalogue, configs, bot, { ...job, ...origin }, plan, 'succeeded');
+      return await finishCall(db, catalogue, configs, bot, { ...job, ...origin }, plan, 'succeeded');
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       return {

@@ -62,6 +62,7 @@ export async function giveUpCall(db: Database, bot: Bot, job: Call, error: strin
 
 /** Throws a refusal if the answer is of no use. */
 export async function finishCall(
+  db: Database,
   catalogue: Catalogue,
   configs: Configs,
   bot: Bot,
@@ -71,7 +72,7 @@ export async function finishCall(
 ): Promise<Changes> {
   const { prompt, invocation } = job.task;
   if (!prompt) {
-    const effects = await effectsOf(catalogue, bot, job, plan.actions, ANSWER);
+    const effects = await effectsOf(db, catalogue, bot, job, plan.actions, ANSWER);
     const { changes } = effects;
     // This has a commit of its own: in the lane's, a conflict over the config would have the backend called again.
     const patches = patchesOf(effects, invocation.type);

@@ -84,6 +84,7 @@ export class Outbox {
     if (isJobOf('reconcile', job)) return reconcile(db, catalogue, this.devices, client, job);
     if (isJobOf('prepare', job)) return this.sender.prepare(job);
     if (isJobOf('actions', job)) return this.waiting.run(this.activeBot(job), job);
+    if (isJobOf('timer', job)) return this.waiting.runTimer(this.activeBot(job), job);
     const send = async (): Promise<Changes> => {
       this.activeBot(job);
       const sent = isModeration(job.task)

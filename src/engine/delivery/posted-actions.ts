@@ -42,7 +42,7 @@ export class PostedActions {
     const dedupeKeys = key
       ? [dedupeKey({ kind: 'posted', scope, digest: sha256(key).toString('base64url') })]
       : [];
-    const effects = await effectsOf(catalogue, bot, origin, plan.actions, 'The body');
+    const effects = await effectsOf(db, catalogue, bot, origin, plan.actions, 'The body');
     const changes = mergeChanges([effects.changes, actor.changes, { dedupeKeys }]);
     const patches = patchesOf(effects, actor.answers);
     const lanes = new Set(changes.jobs?.map(laneOf));

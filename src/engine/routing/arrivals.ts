@@ -1,18 +1,18 @@
-import { originIn, type Bot } from '../bots/bot.ts';
-import { isExpired } from '../bots/invocations.ts';
-import type { Catalogue } from '../bots/catalogue.ts';
-import type { Homeserver } from '../../matrix/homeserver.ts';
-import { dedupeKey } from '../../model/keys.ts';
 import type { BotClient } from '../../matrix/client.ts';
-import { isEmpty, retryOnConflict, type Changes, type Commit } from '../../model/changes.ts';
+import type { Homeserver } from '../../matrix/homeserver.ts';
+import { type Changes, type Commit, isEmpty, retryOnConflict } from '../../model/changes.ts';
 import type { RoomEvent } from '../../model/event.ts';
 import { HomeserverError, unlessRefused } from '../../model/failure.ts';
-import { newInboxJob, newJob, type ArriveTask, type Job } from '../../model/jobs.ts';
+import { type ArriveTask, type Job, newInboxJob, newJob } from '../../model/jobs.ts';
+import { dedupeKey } from '../../model/keys.ts';
 import { asObject } from '../../support/json.ts';
 import { LIMITS } from '../../support/limits.ts';
-import type { Router } from './router.ts';
+import { type Bot, originIn } from '../bots/bot.ts';
+import type { Catalogue } from '../bots/catalogue.ts';
+import { isExpired } from '../bots/invocations.ts';
 import type { Decrypter } from './decrypt.ts';
 import { routeEvent } from './route-event.ts';
+import type { Router } from './router.ts';
 
 // A homeserver pushes a room's events only once a bot has joined it, but people speak as soon as they have invited one.
 
@@ -88,7 +88,8 @@ export class Arrivals {
     if (membership.status === 'joining' && !isCurrent) return {};
 
     const predecessor = await this.confirmUpgrade(bot, roomId);
-    if (membership.status === 'joined') return {};
+    const timerMoves = predecessor ? [{ botId, from: predecessor, to: roomId }] : [];
+    if (membership.status === 'joined') return { timerMoves };
     const origin = originIn(bot, roomId);
     // A tombstone can point anywhere, and must not be a way around the invite list.
     if (membership.predecessor && membership.predecessor !== predecessor) {
@@ -102,7 +103,7 @@ export class Arrivals {
     const caughtUp = await this.catchUp(botId, 'answer' in history ? history.answer : []);
     const jobs = [newJob(origin, { kind: 'advertise', recheck: true }), newJob(origin, { kind: 'prepare' })];
     const late = 'answer' in history ? [] : [newInboxJob(roomId, { ...task, isLate: true })];
-    return { joins: [{ botId, roomId, caughtUp }], jobs: [...jobs, ...late] };
+    return { joins: [{ botId, roomId, caughtUp }], timerMoves, jobs: [...jobs, ...late] };
   }
 
   /** The room that this one replaces, if each names the other. That is committed at once, so that overrides apply. */

@@ -33,10 +33,12 @@ export function commandOperations(registry: Registry, tokens: BackendTokens): Op
       result: savedBotView.pick({ user_id: true, revision: true, change: true, warnings: true }).extend({
         permissions: z.array(z.enum(PERMISSIONS)),
         webhook_url: z.string().nullable(),
+        config: z.object({ notify: z.boolean(), update_hook: z.boolean() }),
+        schedules: z.array(z.string()).describe('The names of those that call the backend.'),
       }),
       async handle({ params, body }) {
         const { bot, change, warnings } = await registry.amend(params.id, body);
-        const { permissions, webhook } = bot.manifest;
+        const { permissions, webhook, config, schedules } = bot.manifest;
         return {
           user_id: bot.userId,
           revision: bot.stored.revision,
@@ -44,6 +46,8 @@ export function commandOperations(registry: Registry, tokens: BackendTokens): Op
           warnings: [...warnings],
           permissions,
           webhook_url: webhook?.url ?? null,
+          config: { notify: config?.notify ?? false, update_hook: config?.update_hook ?? false },
+          schedules: schedules.flatMap(({ name, actions }) => (actions ? [] : name)),
         };
       },
     }),

@@ -67,6 +67,12 @@ export const WEBHOOK_VIEWS = [
     answerSchema,
   ),
   webhook(
+    'timer.fired',
+    'A timer with no actions of its own is due',
+    { ...invocation, key: text.nullable(), state: z.unknown(), due_at: timeView },
+    answerSchema,
+  ),
+  webhook(
     'config.update',
     'A config is to be copied onto the base',
     { ...always, room_id: text.nullable(), source: objectView, base: objectView },

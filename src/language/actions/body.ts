@@ -5,12 +5,12 @@ import { asObject, jsonBytes } from '../../support/json.ts';
 import { describeBytes, LIMITS } from '../../support/limits.ts';
 import { Refusal } from '../../support/refusal.ts';
 import { below, validate, withReport } from '../../support/validate.ts';
-import { tasksFor } from './plan.ts';
+import { checkLater, tasksFor } from './plan.ts';
 import type { Renderer } from './renderer.ts';
 import {
   type Action,
-  type ConfigAction,
-  type PromptAction,
+  type DataAction,
+  isDataAction,
   readAnswer,
   readPosted,
   type SendAction,
@@ -29,8 +29,7 @@ export interface ActionBody {
 }
 
 export type PlannedAction =
-  | PromptAction
-  | ConfigAction
+  | DataAction
   | { readonly type: SendAction['type']; readonly room?: string; readonly tasks: readonly ActionTask[] };
 
 export interface Plan {
@@ -67,25 +66,23 @@ function planActions(
   what: string,
   renderer: Renderer,
 ): PlannedAction[] {
-  const isData = (action: Action): action is PromptAction | ConfigAction =>
-    action.type === 'prompt' || action.type === 'set_config';
-  if (jsonBytes(actions.filter(isData)) > LIMITS.answerDataBytes) {
+  if (jsonBytes(actions.filter(isDataAction)) > LIMITS.answerDataBytes) {
     const limit = describeBytes(LIMITS.answerDataBytes);
     throw Refusal.tooLarge(
-      `${what} has prompts and config that are larger than the limit of ${limit} together.`,
+      `${what} has prompts, config and timers that are larger than the limit of ${limit} together.`,
     );
   }
   return withReport(what, (report) =>
     actions.map((action, index) => {
-      if (isData(action)) return action;
-      const { type, room = roomId } = action;
-      const tasks = tasksFor(
-        action,
-        room === roomId ? trigger : undefined,
+      const { room } = action;
+      const [answered, here] = [
+        (room ?? roomId) === roomId ? trigger : undefined,
         below(report, 'actions', index),
-        renderer,
-      );
-      return { type, room: action.room, tasks };
+      ];
+      if (action.type === 'schedule') checkLater(action.actions, room ?? roomId, answered, here);
+      return isDataAction(action)
+        ? action
+        : { type: action.type, room, tasks: tasksFor(action, answered, here, renderer) };
     }),
   );
 }

@@ -14,10 +14,11 @@ import { dimensionsOf } from './image-size.ts';
 import { composeMessage, sourceOf } from './message.ts';
 import { placement } from './relations.ts';
 import { type Renderer, UNTIMED } from './renderer.ts';
-import type { SendAction } from './schema.ts';
+import type { Action, SendAction } from './schema.ts';
 
 // Unrendered markup that would fill more messages than this goes as a file.
 const MOST_UNRENDERED_PIECES = 4;
+const NO_TRIGGER = 'is required, as no message triggered this action';
 
 function targetOf(action: { readonly key?: string; readonly event_id?: string }): Target {
   return action.event_id === undefined ? { key: action.key ?? '' } : { eventId: action.event_id };
@@ -67,7 +68,7 @@ export function tasksFor(
   renderer = UNTIMED,
 ): ActionTask[] {
   const triggerId = (): string => {
-    if (!trigger) report?.(['event_id'], 'is required, as no message triggered this action');
+    if (!trigger) report?.(['event_id'], NO_TRIGGER);
     return trigger?.anchor ?? trigger?.eventId ?? '';
   };
   switch (action.type) {
@@ -143,6 +144,23 @@ export function tasksFor(
     case 'leave':
       return [{ kind: 'leave', reason: action.reason }];
   }
+}
+
+/** Whether an action points at the message that triggered it. */
+export function needsTrigger({ type, event_id }: JsonObject): boolean {
+  return (type === 'react' || type === 'mark_read') && event_id === undefined;
+}
+
+/** Reports now what would keep a timer's actions from being planned when it fires in a room. */
+export function checkLater(
+  actions: readonly Action[] | undefined,
+  roomId: string | undefined,
+  trigger: Trigger | undefined,
+  report: Report,
+): void {
+  for (const [index, action] of (actions ?? []).entries())
+    if (needsTrigger(action) && !(trigger && (action.room ?? roomId) === roomId))
+      report(['actions', index, 'event_id'], NO_TRIGGER);
 }
 
 /** The outbox jobs for an action of the gateway's own. */

@@ -1,12 +1,13 @@
 import { z } from 'zod';
 import { isMediaType } from '../../model/attachment.ts';
 import { isRoomAlias, isUserId, looksLikeId, userGlobSchema } from '../../model/identifiers.ts';
-import { isObject, jsonBytes } from '../../support/json.ts';
+import { asObject, isObject, jsonBytes } from '../../support/json.ts';
 import { describeBytes, LIMITS } from '../../support/limits.ts';
 import { Refusal } from '../../support/refusal.ts';
 import { validate } from '../../support/validate.ts';
 import { argumentSchema } from '../commands/schema.ts';
 import { CONTENT_BYTES } from './content.ts';
+import { cronSchema, delaySchema, timeSchema, timezoneSchema } from './timing.ts';
 
 const TEXT_KEYS = ['text', 'markdown', 'html'] as const;
 const RESERVED = [
@@ -88,97 +89,134 @@ function action<const Type extends string>(
   return z.strictObject({ type: z.literal(types), room: placeSchema.optional() });
 }
 
-const actionSchema = z
-  .discriminatedUnion('type', [
-    action('reply', 'send')
-      .extend(messageFields)
-      .check(exactlyOneOf(...TEXT_KEYS)),
-    action('edit')
-      .extend({ ...targetFields, ...textFields })
-      .check(exactlyOneOf('key', 'event_id'), exactlyOneOf(...TEXT_KEYS)),
-    action('redact')
-      .extend({ ...targetFields, reason })
-      .check(exactlyOneOf('key', 'event_id')),
-    action('react').extend({ emoji: z.string().min(1).max(200), ...targetFields }),
-    action('file')
-      .extend({
-        name: z.string().min(1).max(255),
-        mimetype: z.string().refine(isMediaType, 'must be a media type, such as image/png'),
-        data: z
-          .string()
-          .overwrite((data) => data.replace(/\s+/g, ''))
-          .refine(
-            (data) => data.length % 4 !== 1 && !/[^\w+/-]/.test(data.replace(/==?$/, '')),
-            'must be base64',
+const immediateSchema = z
+  .discriminatedUnion(
+    'type',
+    [
+      action('reply', 'send')
+        .extend(messageFields)
+        .check(exactlyOneOf(...TEXT_KEYS)),
+      action('edit')
+        .extend({ ...targetFields, ...textFields })
+        .check(exactlyOneOf('key', 'event_id'), exactlyOneOf(...TEXT_KEYS)),
+      action('redact')
+        .extend({ ...targetFields, reason })
+        .check(exactlyOneOf('key', 'event_id')),
+      action('react').extend({ emoji: z.string().min(1).max(200), ...targetFields }),
+      action('file')
+        .extend({
+          name: z.string().min(1).max(255),
+          mimetype: z.string().refine(isMediaType, 'must be a media type, such as image/png'),
+          data: z
+            .string()
+            .overwrite((data) => data.replace(/\s+/g, ''))
+            .refine(
+              (data) => data.length % 4 !== 1 && !/[^\w+/-]/.test(data.replace(/==?$/, '')),
+              'must be base64',
+            ),
+          ...messageFields,
+        })
+        .check(
+          z.refine(
+            (file) => TEXT_KEYS.filter((name) => file[name] !== undefined).length <= 1,
+            `takes only one of ${TEXT_KEYS.join(', ')} as its caption`,
           ),
-        ...messageFields,
-      })
-      .check(
-        z.refine(
-          (file) => TEXT_KEYS.filter((name) => file[name] !== undefined).length <= 1,
-          `takes only one of ${TEXT_KEYS.join(', ')} as its caption`,
         ),
-      ),
-    action('event').extend({
-      event_type: pathSegment.min(1),
-      content: object.refine(
-        (content) => jsonBytes(content) <= CONTENT_BYTES,
-        `is larger than the limit of ${describeBytes(CONTENT_BYTES)} for one event`,
-      ),
-      state_key: pathSegment.optional(),
-      key: key.optional(),
-    }),
-    action('prompt')
-      .extend({
-        text: z.string().min(1).max(2000).optional(),
-        argument: argumentSchema.optional(),
-        state: z
-          .unknown()
-          .refine(
-            (state) => jsonBytes(state) <= LIMITS.promptStateBytes,
-            `is larger than the limit of ${describeBytes(LIMITS.promptStateBytes)}`,
-          )
-          .optional(),
-        command: z.string().optional(),
-        arguments: object.optional(),
-        who: z
-          .union(
-            [userGlobSchema, z.array(userGlobSchema).min(1).max(100)],
-            'must be a user ID, a glob, or a list of them',
-          )
-          .optional(),
-        expires_in_s: z
-          .int()
-          .min(1)
-          .max(WEEK_S)
-          .default(LIMITS.promptMs / 1000),
-      })
-      .check(
-        exactlyOneOf('argument', 'command'),
-        onlyWith('state', 'argument'),
-        onlyWith('arguments', 'command'),
-      ),
-    action('set_config').extend({
-      values: object,
-      scope: z.enum(['bot', 'room']).default('bot'),
-    }),
-    action('typing'),
-    action('mark_read').extend({ event_id: eventId.optional() }),
-    action('invite', 'kick', 'ban', 'unban').extend({ user_id: member, reason, ...rank }),
-    action('set_power').extend({ user_id: member, level: z.int(), ...rank }),
-    action('leave').extend({ reason }),
-  ])
-  .meta({ id: 'Action' });
+      action('event').extend({
+        event_type: pathSegment.min(1),
+        content: object.refine(
+          (content) => jsonBytes(content) <= CONTENT_BYTES,
+          `is larger than the limit of ${describeBytes(CONTENT_BYTES)} for one event`,
+        ),
+        state_key: pathSegment.optional(),
+        key: key.optional(),
+      }),
+      action('prompt')
+        .extend({
+          text: z.string().min(1).max(2000).optional(),
+          argument: argumentSchema.optional(),
+          state: z
+            .unknown()
+            .refine(
+              (state) => jsonBytes(state) <= LIMITS.promptStateBytes,
+              `is larger than the limit of ${describeBytes(LIMITS.promptStateBytes)}`,
+            )
+            .optional(),
+          command: z.string().optional(),
+          arguments: object.optional(),
+          who: z
+            .union(
+              [userGlobSchema, z.array(userGlobSchema).min(1).max(100)],
+              'must be a user ID, a glob, or a list of them',
+            )
+            .optional(),
+          expires_in_s: z
+            .int()
+            .min(1)
+            .max(WEEK_S)
+            .default(LIMITS.promptMs / 1000),
+        })
+        .check(
+          exactlyOneOf('argument', 'command'),
+          onlyWith('state', 'argument'),
+          onlyWith('arguments', 'command'),
+        ),
+      action('set_config').extend({
+        values: object,
+        scope: z.enum(['bot', 'room']).default('bot'),
+      }),
+      action('typing'),
+      action('mark_read').extend({ event_id: eventId.optional() }),
+      action('invite', 'kick', 'ban', 'unban').extend({ user_id: member, reason, ...rank }),
+      action('set_power').extend({ user_id: member, level: z.int(), ...rank }),
+      action('leave').extend({ reason }),
+      action('unschedule').extend({ key }),
+    ],
+    {
+      error: ({ input }) =>
+        asObject(input).type === 'schedule'
+          ? 'a timer cannot set another: use cron, or let your backend answer timer.fired'
+          : undefined,
+    },
+  )
+  .meta({ id: 'ImmediateAction' });
 
-const actionsSchema = z
-  .array(actionSchema)
-  .max(LIMITS.actions, `holds more than the limit of ${LIMITS.actions} actions`);
+function listOf<Item extends z.ZodType>(item: Item): z.ZodArray<Item> {
+  return z.array(item).max(LIMITS.actions, `holds more than the limit of ${LIMITS.actions} actions`);
+}
+
+/** What a timer does when it is due. */
+export const timerActionsSchema = listOf(immediateSchema).min(1, 'must hold an action, or be left out');
+
+export const fitsTimer = z.refine(
+  (timer) => jsonBytes(timer) <= LIMITS.timerBytes,
+  `is larger than the limit of ${describeBytes(LIMITS.timerBytes)} for a timer`,
+);
+
+const scheduleSchema = action('schedule')
+  .extend({
+    key: key.optional(),
+    in_s: delaySchema.optional(),
+    at: timeSchema.optional(),
+    cron: cronSchema.optional(),
+    timezone: timezoneSchema.optional(),
+    state: z.unknown().optional(),
+    actions: timerActionsSchema.optional(),
+  })
+  .check(exactlyOneOf('in_s', 'at', 'cron'), onlyWith('timezone', 'cron'), fitsTimer);
+
+const actionSchema = z.discriminatedUnion('type', [immediateSchema, scheduleSchema]).meta({ id: 'Action' });
+const actionsSchema = listOf(actionSchema);
 
 export type Action = z.output<typeof actionSchema>;
 export type PromptAction = Extract<Action, { readonly type: 'prompt' }>;
 export type ConfigAction = Extract<Action, { readonly type: 'set_config' }>;
+export type ScheduleAction = z.output<typeof scheduleSchema>;
+export type TimerAction = Extract<Action, { readonly type: 'schedule' | 'unschedule' }>;
+/** An action that changes what the gateway stores. */
+export type DataAction = PromptAction | ConfigAction | TimerAction;
 /** An action that only sends something. */
-export type SendAction = Exclude<Action, PromptAction | ConfigAction>;
+export type SendAction = Exclude<Action, DataAction>;
 export type TextAction = Extract<Action, { readonly mentions: object }>;
 
 // Unlike an action, an answer may hold other keys: it is often some service's own response with a text added.
@@ -198,6 +236,10 @@ export const suggestionsSchema = z.object({
   suggested: z.array(z.unknown()).default([]),
   default: z.unknown().optional(),
 });
+
+export function isDataAction(action: Action): action is DataAction {
+  return ['prompt', 'set_config', 'schedule', 'unschedule'].includes(action.type);
+}
 
 /** The place and the actions of a body that is posted with no command before. */
 export function readPosted(body: unknown, what: string): z.output<typeof postedList> {
