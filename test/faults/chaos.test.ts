@@ -128,6 +128,35 @@ test.for(['SIGKILL', 'SIGSTOP'])(
   },
 );
 
+test('each timer fires once and on time, while the replicas are killed in turn', async (context) => {
+  const world = await openWorld(context);
+  const replicas = await twoReplicas(world);
+  const bot = await world.addBot({}, ({ key }) => ({ text: key }));
+  const rooms = await addRooms(world, bot, 4);
+  const keys = Array.from({ length: 50 }, (_, n) => String(n));
+  const timer = (key) => ({
+    type: 'schedule',
+    key,
+    in_s: 1 + key / 2,
+    actions: key % 2 ? [{ type: 'send', text: key }] : undefined,
+  });
+  for (const room of rooms)
+    await world.api('POST', `/bots/${bot.id}/actions`, { room_id: room.id, actions: keys.map(timer) });
+  let kills = 0;
+  while ((await world.sql('select from timers limit 1')).length > 0)
+    await replicas[kills++ % 2].restart('SIGKILL');
+  await world.settle();
+
+  for (const room of rooms) expect(room.answers().sort()).toEqual(keys.toSorted());
+  const [{ count, least, median, most }] = await world.sql(
+    `select count(*)::int, max(late) as most, percentile_disc(0.5) within group (order by late) as median, min(late) as least from (
+       select extract(epoch from created_at - (data ->> 'due_at')::timestamptz)::float8 as late
+       from invocations where type = 'timer.fired') fired`,
+  );
+  console.log(`${count} timers fired during ${kills} kills, at most ${most} s late`);
+  expect([count, least >= 0, median < 1, kills >= 2]).toEqual([keys.length * rooms.length, true, true, true]);
+});
+
 test('a rolling update loses nothing, and repeats no call', async (context) => {
   const world = await openWorld(context);
   const replicas = await twoReplicas(world);

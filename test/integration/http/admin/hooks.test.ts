@@ -12,8 +12,7 @@ test('a hook keeps its URL when it is changed, and no read or row shows its toke
   const [, token] = /\/hooks\/(\w{64})$/.exec(made.body.url);
   const changed = await put(bot, 'alerts', { room: room.id, format: 'json', template: '{{ body.a }}' });
   expect([changed.status, changed.body.url]).toEqual([200, made.body.url]);
-  const { url, ...listed } = changed.body;
-  expect(await hooksOf(bot)).toEqual([{ ...listed, waiting: 0, last: null }]);
+  expect(await hooksOf(bot)).toEqual([{ ...changed.body, url: undefined, waiting: 0, last: null }]);
   expect(JSON.stringify([await world.sql('select h::text from hooks h'), world.logs])).not.toContain(token);
 });
 
