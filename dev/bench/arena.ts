@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import pg from 'pg';
 import type { Child } from '../../src/support/child-process.ts';
-import { prepareInstallation, type Installation } from '../installation.ts';
+import type { JsonObject } from '../../src/support/json.ts';
+import { type Installation, prepareInstallation } from '../installation.ts';
 import { createDatabase } from '../postgres.ts';
 import { StubHomeserver } from '../stub/homeserver.ts';
 import type { StubRoom } from '../stub/rooms.ts';
-import { addBots, SERVER, startBotgate, startFloor, startMaubot, type Ground } from './contenders.ts';
+import { addBots, type Ground, SERVER, startBotgate, startFloor, startMaubot } from './contenders.ts';
 import { Ledger } from './measure.ts';
-import type { JsonObject } from '../../src/support/json.ts';
 
 export const PERSON = `@person:${SERVER}`;
 const idsOf = (count: number): string[] => Array.from({ length: count }, (_, i) => `b${i}`);
@@ -19,6 +20,7 @@ export class Arena {
   server!: Child;
   env: Record<string, string> = {};
   private readonly ledger: Ledger;
+  private readonly sideRooms = new Set<string>();
   private url = '';
 
   private constructor(
@@ -27,8 +29,9 @@ export class Arena {
   ) {
     this.ledger = new Ledger(name);
     this.hs = new StubHomeserver(SERVER, installation.registration);
-    this.hs.onEvent = ({ type, sender, content }) => {
-      if (type === 'm.room.message' && sender !== PERSON) this.ledger.hear(String(content.body));
+    this.hs.onEvent = ({ type, sender, content, room_id }) => {
+      if (type === 'm.room.message' && sender !== PERSON && !this.sideRooms.has(room_id))
+        this.ledger.hear(String(content.body));
     };
   }
 
@@ -73,6 +76,35 @@ export class Arena {
     );
   }
 
+  /** Puts a bot into further rooms, whose messages answer no command. Returns their places in `rooms`. */
+  async addRooms(bot: number, count: number): Promise<number[]> {
+    const places = Array.from({ length: count }, () => {
+      const room = this.hs.createRoom(PERSON);
+      room.append(PERSON, 'm.room.member', { membership: 'invite' }, userOf(`b${bot}`));
+      this.sideRooms.add(room.id);
+      return this.rooms.push(room) - 1;
+    });
+    await this.settled();
+    return places;
+  }
+
+  /** Writes timers straight into the database, as a million requests would take minutes. Each sends one message. */
+  async addTimers(bot: number, rooms: readonly number[], count: number, dueIn: string): Promise<void> {
+    await this.sql(
+      `insert into timers (bot_id, room_id, key, id, due_at, timer)
+       select $1, room, 'tmr_' || n, 'tmr_' || n, date_trunc('second', now()) + $4::interval, json_build_object(
+         'home', json_build_object('roomId', room), 'actions', '[{"type": "send", "text": "Tea!"}]'::json)
+       from generate_series(1, $3::int) n, lateral (select ($2::text[])[n % cardinality($2) + 1] as room) chosen`,
+      [`b${bot}`, rooms.map((place) => this.rooms[place]?.id), count, dueIn],
+    );
+  }
+
+  async sql<Row extends pg.QueryResultRow>(text: string, values?: unknown[]): Promise<Row[]> {
+    const client = new pg.Client(this.env.BOTGATE_DATABASE_URL);
+    await client.connect();
+    return (await client.query<Row>(text, values).finally(() => void client.end())).rows;
+  }
+
   /** How many requests the homeserver gets in a while. */
   async requestsIn(ms: number): Promise<number> {
     const before = this.hs.requests;
@@ -99,7 +131,7 @@ export class Arena {
     await this.hs.pusher.flushed();
   }
 
-  private async settled(): Promise<void> {
+  async settled(): Promise<void> {
     for (let tries = 0; (await this.requestsIn(1000)) > 0; tries++)
       if (tries === 300) throw new Error(`${this.name} does not come to rest.`);
     await this.hs.pusher.flushed();

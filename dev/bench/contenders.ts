@@ -1,13 +1,13 @@
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { resolve } from 'node:path';
 import { text } from 'node:stream/consumers';
 import pLimit from 'p-limit';
+import { type Child, type ChildOptions, spawnChild } from '../../src/support/child-process.ts';
 import type { Cleanup } from '../../src/support/cleanup.ts';
 import { closeServer, freePort, listen } from '../../src/support/http.ts';
 import type { JsonObject } from '../../src/support/json.ts';
 import { randomToken } from '../../src/support/secrets.ts';
-import { spawnChild, type Child, type ChildOptions } from '../../src/support/child-process.ts';
 import { run } from '../cache.ts';
 import type { Installation } from '../installation.ts';
 import { ROOT, WITH_TSX } from '../paths.ts';
@@ -157,9 +157,11 @@ export async function startMaubot(
   return server;
 }
 
-/** A process's CPU time so far and its memory now, as Linux reports them. */
+/** A process's CPU time so far and its memory now, as Linux reports them. Both are 0 if it has ended. */
 export function usageOf(pid: number): { cpuMs: number; megabytes: number } {
-  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1]?.split(' ') ?? [];
-  const kilobytes = /VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1];
-  return { cpuMs: (Number(fields[11]) + Number(fields[12])) * 10, megabytes: Number(kilobytes) / 1024 };
+  if (!existsSync(`/proc/${pid}`)) return { cpuMs: 0, megabytes: 0 };
+  const read = (file: string): string => readFileSync(`/proc/${pid}/${file}`, 'utf8');
+  const nanoseconds = readdirSync(`/proc/${pid}/task`).map((id) => parseInt(read(`task/${id}/schedstat`)));
+  const kilobytes = /VmRSS:\s+(\d+)/.exec(read('status'))?.[1];
+  return { cpuMs: nanoseconds.reduce((sum, ns) => sum + ns) / 1e6, megabytes: Number(kilobytes) / 1024 };
 }

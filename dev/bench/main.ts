@@ -5,12 +5,25 @@ import { startEmbeddedPostgres } from '../../src/store/embedded.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
 import { scratchFolder } from '../scratch.ts';
 import { Backend, type Ground } from './contenders.ts';
+import { neighbours } from './neighbours.ts';
 import { against, backlog, chatter, commands, manyBots, replicas } from './on-stub.ts';
 import { encryption, reads, synapse } from './on-synapse.ts';
 import { chart, tableRow } from './report.ts';
+import { idleTimers } from './timers.ts';
 
 const SCENARIO_MS = 10 * 60_000;
-const SCENARIOS = { commands, synapse, reads, chatter, 'many-bots': manyBots, backlog, encryption, replicas };
+const SCENARIOS = {
+  commands,
+  synapse,
+  reads,
+  chatter,
+  'many-bots': manyBots,
+  backlog,
+  encryption,
+  replicas,
+  'idle-timers': idleTimers,
+  neighbours,
+};
 
 const { values, positionals } = parseArgs({
   options: { chart: { type: 'string' }, against: { type: 'string' } },

@@ -86,6 +86,11 @@ export async function rateOf(
   return (calls / (performance.now() - started)) * 1000;
 }
 
+/** The median of each contender's rounds. */
+export function byName(names: readonly string[], rounds: readonly number[][]): Finding['figures'] {
+  return Object.fromEntries(names.map((name, i) => [name, median(rounds[i] ?? [])]));
+}
+
 export interface Finding {
   readonly work: string;
   readonly unit: string;

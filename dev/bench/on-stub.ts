@@ -2,8 +2,8 @@ import { freePort } from '../../src/support/http.ts';
 import type { JsonObject } from '../../src/support/json.ts';
 import { randomId } from '../stub/rooms.ts';
 import { Arena, PERSON } from './arena.ts';
-import { startBotgate, usageOf, type Ground } from './contenders.ts';
-import { alternate, delaysOf, median, rateOf, type Finding } from './measure.ts';
+import { type Ground, startBotgate, usageOf } from './contenders.ts';
+import { alternate, byName, delaysOf, type Finding, median, rateOf } from './measure.ts';
 
 const BOTS = 100;
 const ROUND_MS = 3000;
@@ -19,10 +19,6 @@ const CHATTER = [
 function throughputOf(arena: Arena): Promise<number> {
   const start = Math.floor(Math.random() * 100);
   return rateOf(ROUND_MS, BOTS, (caller, turn) => arena.ask(caller + (start + turn) * BOTS));
-}
-
-function byName(names: readonly string[], rounds: readonly number[][]): Finding['figures'] {
-  return Object.fromEntries(names.map((name, i) => [name, median(rounds[i] ?? [])]));
 }
 
 export async function commands(ground: Ground): Promise<Finding[]> {
