@@ -6,7 +6,7 @@ const UNITS = [
   { letter: 's', seconds: 1, words: /^(s|secs?|seconds?)$/i },
 ];
 
-const PART = /( *)(\d{1,10}(?:\.\d{1,6})?) ?([a-z]{1,7})(?![a-z])/iy;
+const PART = /((?<=[a-z])(?:,? +and|,) +| *)(\d{1,10}(?:\.\d{1,6})?) ?([a-z]{1,7})(?![a-z])/iy;
 
 /**
  * The duration that begins at `start`, and where it ends. Its units must get smaller, so `10m 2 days` ends after

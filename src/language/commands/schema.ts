@@ -42,6 +42,8 @@ export const eventTypeSchema = z.string().min(1).max(255);
 const enumSchema = z.array(z.string().min(1).max(200)).max(1000);
 const aliasesSchema = z.array(wordSchema).max(100);
 
+const bound = z.number('must be a number, which for a duration counts seconds').optional();
+
 export const argumentSchema = z.strictObject({
   name: z
     .string()
@@ -56,8 +58,8 @@ export const argumentSchema = z.strictObject({
   rest: z.boolean().default(false),
   enum: enumSchema.optional(),
   matches: z.string().optional(),
-  min: z.number().optional(),
-  max: z.number().optional(),
+  min: bound,
+  max: bound,
   promptable: z.boolean().default(false),
   suggestions: z.array(z.unknown()).max(100).optional(),
 });

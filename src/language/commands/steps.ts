@@ -172,6 +172,9 @@ export class StepReader {
         argument.variadic || (following?.kind === 'argument' && following.argument.type === 'duration');
       const found = durationAt(text, start, !isBeforeAnother);
       if (found) return span(text.slice(start, found.end));
+      // The complaint about `1 month` should not be about `1`.
+      const [withUnit] = /^[\d.]+ [a-z]+(?!\S)/i.exec(text.slice(start, start + 40)) ?? [];
+      if (withUnit) return span(withUnit);
     }
     // Clients that fill in `gif "{search}"` escape no inner quotes, and people leave the outer ones out.
     const isFreeText = quoted && !following && argument.type === 'string' && !argument.variadic;

@@ -21,6 +21,9 @@ test.each([
   ['2 days tea', { after: 172_800, text: 'tea' }],
   ['1 Hour 30 mins tea', { after: 5400, text: 'tea' }],
   ['"1h 30m" tea', { after: 5400, text: 'tea' }],
+  ['1 hour and 30 minutes tea', { after: 5400, text: 'tea' }],
+  ['1 day, 1 hour, and 1 minute tea', { after: 90_060, text: 'tea' }],
+  ['1h and then 5m more', { after: 3600, text: 'and then 5m more' }],
   ['1.5h', { after: 5400 }],
   ['--after=1w tea', { after: 604_800, text: 'tea' }],
   ['10m 2 days of work', { after: 600, text: '2 days of work' }],
@@ -38,6 +41,10 @@ test.each(['5', 'soon', '-5m', '5 months', '5ms', '30m1h', '1h30', '31d', '99999
     );
   },
 );
+
+test('a unit that is not known is named with its number', () => {
+  expect(parse(remind, '!remind 1 month tea')).toContain('not "1 month"');
+});
 
 test('durations side by side stay apart', () => {
   const each = { type: 'duration' };
