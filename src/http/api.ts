@@ -21,7 +21,10 @@ import { requireToken, unknownToken } from './requests.ts';
 async function authorize(adminToken: string, { access }: Operation, request: Request): Promise<void> {
   const token = requireToken(request);
   if (access) await access.check(token, String(request.params.id));
-  else if (!tokensMatch(token, adminToken)) throw unknownToken();
+  else if (!tokensMatch(token, adminToken))
+    throw unknownToken(
+      token.startsWith('bgt_') ? 'This route takes the admin token, and no bot token.' : undefined,
+    );
 }
 
 function handlerOf(operation: Operation, adminToken: string, catalogue: Catalogue): RequestHandler {

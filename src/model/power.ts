@@ -28,3 +28,9 @@ export function powerOf({ levels, create }: Authority, roomId: string, userId: s
 export function powerForState({ levels }: Authority, type: string): number {
   return level(asObject(levels?.events)[type], levels?.state_default, 50);
 }
+
+/** An unban takes the power to ban and to kick. */
+export function powerFor({ levels }: Authority, change: 'invite' | 'kick' | 'ban' | 'unban'): number {
+  if (change === 'unban') return Math.max(level(levels?.ban, 50), level(levels?.kick, 50));
+  return level(levels?.[change], change === 'invite' ? 0 : 50);
+}

@@ -182,7 +182,7 @@ describe.each(['plain', 'encrypted'])('in a %s room', (kind) => {
       'that is above the power level',
     );
     expect(await run({ ...ban, user_id: site.ana.userId, override_rank: true })).toMatch(
-      /^I could not ban @ana.*: You /,
+      /^I could not ban @ana.*: (they created the room, and outrank me|my power level is 100, and I need 101)/,
     );
     expect([room.membership(cy.userId), asBo.answers().includes('done')]).toEqual(['join', false]);
 
@@ -240,6 +240,13 @@ describe.each(['plain', 'encrypted'])('in a %s room', (kind) => {
     await site.ana.client.redactEvent(room.id, event_id);
     expect((await download(bot.calls[1])).status).toBe(404);
     if (!isEncrypted) return;
+    const sealed = await room.post('a.bin', attached);
+    const late = await site.addBot({ commands: [{ name: 'late', arguments: [file] }] });
+    await room.invite(late.userId);
+    await expect.poll(() => site.hasWork()).toBe(false);
+    expect((await room.ask('!late', replyTo({ event_id: sealed }))).content.body).toMatch(
+      /^I cannot read the message/,
+    );
     bot.handler = async (call) => ({
       text: await (await download(call)).arrayBuffer().then(
         () => 'whole',

@@ -1,6 +1,7 @@
 import type { BotClient } from '../../matrix/client.ts';
+import { isRefusedByHomeserver, unlessRefused } from '../../model/failure.ts';
 import { askedIn, type Job, type ModerationTask } from '../../model/jobs.ts';
-import { type Authority, powerOf } from '../../model/power.ts';
+import { type Authority, powerFor, powerForState, powerOf } from '../../model/power.ts';
 import { asObject } from '../../support/json.ts';
 import { Refusal } from '../../support/refusal.ts';
 
@@ -27,8 +28,40 @@ function checkRank(authority: Authority, { roomId, task }: Job<ModerationTask>, 
     throw Refusal.forbidden(`that is above the power level of ${person} (${own})`);
 }
 
+/** Why the bot's own power is too little, if it is. The homeserver says "you", which people take for themselves. */
+function lackOfPower(
+  authority: Authority,
+  { roomId, userId, task }: Job<ModerationTask>,
+): string | undefined {
+  const [own, theirs] = [powerOf(authority, roomId, userId), powerOf(authority, roomId, task.userId)];
+  const needsNoRank = (task.kind === 'member' && task.change === 'invite') || task.userId === userId;
+  const needed = Math.max(
+    task.kind === 'power'
+      ? Math.max(powerForState(authority, 'm.room.power_levels'), task.level)
+      : powerFor(authority, task.change),
+    needsNoRank ? -Infinity : theirs + 1,
+  );
+  if (needed === Infinity) return 'they created the room, and outrank me';
+  return own < needed ? `my power level is ${own}, and I need ${needed} for that` : undefined;
+}
+
 /** Carries out a moderation job. If it `isRetry`, an earlier try may have done that already. */
 export async function moderate(
+  client: BotClient,
+  job: Job<ModerationTask>,
+  isRetry: boolean,
+): Promise<string | undefined> {
+  try {
+    return await change(client, job, isRetry);
+  } catch (error) {
+    if (!isRefusedByHomeserver(error) || error.status !== 403 || job.requestKey) throw error;
+    const authority = await unlessRefused(() => client.authority(job.roomId));
+    const lack = authority && lackOfPower(authority, job);
+    throw lack ? Refusal.forbidden(lack) : error;
+  }
+}
+
+async function change(
   client: BotClient,
   job: Job<ModerationTask>,
   isRetry: boolean,

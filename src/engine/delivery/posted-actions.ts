@@ -38,7 +38,9 @@ export class PostedActions {
     const { db, catalogue, configs, commit } = this;
     const { bot, origin, scope } = actor;
     if (origin.roomId.startsWith('!') && !isInRoom(catalogue, bot.id, origin.roomId))
-      throw Refusal.conflict(`The bot ${bot.id} is not in that room.`);
+      throw Refusal.conflict(
+        `The bot ${bot.id} is not in that room. Invite ${bot.userId} to ${origin.roomId}.`,
+      );
     const dedupeKeys = key
       ? [dedupeKey({ kind: 'posted', scope, digest: sha256(key).toString('base64url') })]
       : [];

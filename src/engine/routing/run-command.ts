@@ -91,7 +91,7 @@ class CommandResponse {
       result.kind !== 'invocation' &&
       (result.kind !== 'incomplete' || !this.mayAskFor(result.missing, claim))
     ) {
-      return this.refuse(describeFailure(sectionOf(context, bot), result));
+      return this.refuse(this.unreadableFile(bot, result) + describeFailure(sectionOf(context, bot), result));
     }
     const { event, trigger } = context;
     const asking = { roomId: event.room_id, who: [event.sender], trigger, lifetimeMs: LIMITS.promptMs };
@@ -109,6 +109,15 @@ class CommandResponse {
     const found = attachmentOf(event) ?? (replyTo && attachmentOf(state.event(bot, event.room_id, replyTo)));
     const given = found && { ...result.given, [result.command.file.name]: found };
     return given ? Budget.forBot(bot.id, () => bind(result.command, Object.entries(given))) : result;
+  }
+
+  /** What goes before the usage, if a file is missing only since the message that is replied to cannot be read. */
+  private unreadableFile(bot: Bot, result: BotMatch['result']): string {
+    const { event, state, trigger } = this.context;
+    if (result.kind !== 'incomplete' || result.missing[0].type !== 'file' || !trigger.replyTo) return '';
+    return state.event(bot, event.room_id, trigger.replyTo)
+      ? ''
+      : 'I cannot read the message that you replied to. If it is from before I joined, send the file again.\n';
   }
 
   /** A client that sends blocks can add the other arguments to its answer. A person would answer in vain. */

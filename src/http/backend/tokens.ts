@@ -22,6 +22,15 @@ export interface Caller {
 
 const TOKENS_IN_MEMORY = 1000;
 
+/** Why a token is none of the bot's. `owner` is the bot that it is for, if there is one. */
+function whyNot(token: string, owner?: string): string | undefined {
+  if (owner) return `This is a token of the bot ${owner}, and is good for no other.`;
+  if (token.startsWith('bgt_')) return 'This bot token has been revoked, or was copied wrongly.';
+  return token.startsWith('inv_')
+    ? 'A callback token is not valid here. Post to its callback.url.'
+    : undefined;
+}
+
 /** Checks the tokens that backends have. */
 export class BackendTokens {
   private readonly recent = new Map<string, Caller>();
@@ -49,7 +58,7 @@ export class BackendTokens {
       check: async (token, id) => {
         if (tokensMatch(token, this.adminToken)) return;
         const found = await findToken(this.db, token);
-        if (found?.botId !== id) throw unknownToken();
+        if (found?.botId !== id) throw unknownToken(whyNot(token, found?.botId));
         await this.catalogue.catchUp(found.generation);
         if (permission) requirePermission(this.catalogue.get(id), permission, 'With a bot token, this route');
       },
@@ -79,7 +88,11 @@ export class BackendTokens {
     if (id && tokensMatch(token, this.keyring.callbackToken(id))) return this.ofInvocation(id);
     const found = token.startsWith('bgt_') ? await findToken(this.db, token) : undefined;
     if (!found)
-      throw unknownToken("This token is not valid here. Use a bot token, or a webhook's callback.token.");
+      throw unknownToken(
+        token.startsWith('bgt_')
+          ? whyNot(token)
+          : "This token is not valid here. Use a bot token, or a webhook's callback.token.",
+      );
     await this.catalogue.catchUp(found.generation);
     const bot = this.catalogue.get(found.botId);
     if (!bot.active) throw Refusal.forbidden(`The bot ${bot.id} is disabled.`);

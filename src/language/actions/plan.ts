@@ -18,7 +18,7 @@ import type { Action, SendAction } from './schema.ts';
 
 // Unrendered markup that would fill more messages than this goes as a file.
 const MOST_UNRENDERED_PIECES = 4;
-const NO_TRIGGER = 'is required, as no message triggered this action';
+const NO_TRIGGER = 'is required, as no message triggered this action in its room';
 
 function targetOf(action: { readonly key?: string; readonly event_id?: string }): Target {
   return action.event_id === undefined ? { key: action.key ?? '' } : { eventId: action.event_id };

@@ -52,6 +52,8 @@ function checkReach(
   if (self !== undefined && type === DEVICE_ACCOUNT_DATA)
     throw Refusal.forbidden(`The account data ${type} is the gateway's own.`);
   if (room === undefined) return;
+  if (room.startsWith('#'))
+    throw Refusal.invalid(`This route takes a room's ID. Look ${quote(room)} up with /directory/room first.`);
   if (invocation && !catalogue.upgrades.allIds(invocation.roomId).includes(room))
     requirePermission(bot, 'rooms', "With a callback token, any room but the invocation's own");
   if (!isInRoom(catalogue, bot.id, room))

@@ -44,7 +44,10 @@ test('whatever follows a moderation action waits for it: in other rooms, prompts
   });
   const config = async () => (await world.api('GET', `/bots/${bot.id}/config`)).body;
   world.hs.intercept = refuseBans;
-  expect(await room.ask('!echo x')).toEqual(['before', `I could not ban ${BO}: No.`]);
+  expect(await room.ask('!echo x')).toEqual([
+    'before',
+    `I could not ban ${BO}: my power level is 0, and I need 50 for that.`,
+  ]);
   expect([
     log.answers(),
     await config(),
@@ -52,7 +55,7 @@ test('whatever follows a moderation action waits for it: in other rooms, prompts
   ]).toEqual([[], {}, []]);
   expect(await bot.lastInvocation()).toMatchObject({
     status: 'failed',
-    error: expect.stringMatching(/^Could not ban @bo.*403/),
+    error: expect.stringMatching(/^Could not ban @bo.*I need 50/),
   });
   world.hs.intercept = allowBans;
   expect(await room.ask('!echo x')).toEqual(['before', 'after', expect.stringMatching(/^Why\?/)]);

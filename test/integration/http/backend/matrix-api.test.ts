@@ -329,3 +329,14 @@ test('with commands, a bot token declares commands, sets the secret and reads th
   ])
     expect((await as(method, path, body)).status).toBe(401);
 });
+
+test('a token in the wrong place is told what it is good for', async () => {
+  const [{ bot, token, matrix }, other] = [await withToken(), await world.addBot()];
+  const errorAt = async (path, given = token) =>
+    (await world.api('GET', path, undefined, { authorization: `Bearer ${given}` })).body.error;
+  expect(await errorAt(`/bots/${other.id}/config`)).toContain(`a token of the bot ${bot.id}`);
+  expect(await errorAt(`/bots/${bot.id}/config`, `${token}x`)).toContain('revoked');
+  expect(await errorAt(`/bots/${bot.id}/config`, 'inv_1.x')).toContain('callback.url');
+  expect(await errorAt('/bots')).toContain('takes the admin token');
+  expect(errorOf(await matrix('GET', '/rooms/%23a:a.example/members'))).toMatch(/^400 .*takes a room's ID/);
+});
