@@ -1,6 +1,6 @@
 import { some } from '../../support/collections.ts';
-import type { Argument, Command, ParseResult } from './command.ts';
 import { checkValue } from './argument-types.ts';
+import type { Argument, Command, ParseResult } from './command.ts';
 
 export type Bound = Extract<ParseResult, { readonly kind: 'invocation' | 'incomplete' | 'invalid' }>;
 
@@ -27,4 +27,9 @@ export function bind(command: Command, values: Iterable<readonly [string, unknow
   }
   const binding = { command, given: Object.fromEntries(given), arguments: Object.fromEntries(bound) };
   return some(missing) ? { kind: 'incomplete', missing, ...binding } : { kind: 'invocation', ...binding };
+}
+
+/** An invocation of a top-level command with `raw`. `word` is its name or an alias, and `text` all that follows. */
+export function bindRaw(command: Command, word: string, text: string): Bound {
+  return { kind: 'invocation', command, given: {}, arguments: { word, text: text.trimStart() } };
 }

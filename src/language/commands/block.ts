@@ -1,7 +1,8 @@
 import { asObject, isObject, type JsonObject } from '../../support/json.ts';
 import { quote } from '../../support/text.ts';
-import { bind, type Bound } from './bind.ts';
-import type { Command, Commands } from './command.ts';
+import { bind, bindRaw, type Bound } from './bind.ts';
+import { type Command, type Commands, lineage } from './command.ts';
+import { writePlainly } from './usage.ts';
 
 const BLOCK_KEYS = ['m.bot.command', 'org.matrix.msc4391.command', 'org.matrix.msc4332.command'];
 
@@ -28,6 +29,11 @@ function isBlank(value: unknown): boolean {
 export function bindNamed(command: Command, named: unknown, known: JsonObject = {}): Bound {
   const invalid = (problem: string): Bound => ({ kind: 'invalid', command, problem });
   if (!isObject(named ?? {})) return invalid('The arguments must be an object.');
+  if (command.isRaw) {
+    const [root = command] = lineage(command);
+    const [word = ''] = root.words;
+    return bindRaw(root, word.toLowerCase(), writePlainly(command, asObject(named)).slice(word.length));
+  }
   const values = new Map(Object.entries(known));
   for (const [key, value] of Object.entries(asObject(named))) {
     const argument = command.arguments.find(

@@ -57,6 +57,8 @@ export interface Command {
   readonly runnable: boolean;
   readonly fallsThrough: boolean;
   readonly mustConsume: boolean;
+  /** The backend does the parsing, so arguments and subcommands are only described. */
+  readonly isRaw: boolean;
   readonly subcommands: Level;
 }
 

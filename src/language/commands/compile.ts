@@ -81,6 +81,19 @@ function checkArguments(
   });
 }
 
+/** A key that would seem to guard something, and could not, is refused. */
+function checkRaw(declared: CommandDeclaration, isSubcommand: boolean, report: Report): void {
+  const refuse = (...path: PropertyKey[]): void =>
+    report(path, 'cannot go with raw, as the backend does the parsing');
+  if (declared.syntax !== undefined) refuse('syntax');
+  if (declared.confirm) refuse('confirm');
+  if (declared.allow && isSubcommand) refuse('allow');
+  for (const [i, argument] of (declared.arguments ?? []).entries()) {
+    if (argument.promptable) refuse('arguments', i, 'promptable');
+    if (argument.type === 'file') refuse('arguments', i, 'type');
+  }
+}
+
 /** The part of a subcommand's template that stands for its parents. */
 function syntaxBefore(parent: Command | undefined): string[] {
   if (!parent) return [];
@@ -148,9 +161,13 @@ class Compiler {
       runnable: declared.subcommands.length === 0 || !declared.require_subcommand,
       fallsThrough: declared.arg_fallthrough,
       mustConsume: declared.must_consume_args,
+      isRaw: parent?.isRaw ?? declared.raw,
       subcommands: { all: [], byWord: new Map() } as Level,
     };
-    checkArguments(command, own, declared.subcommands.length > 0, report);
+    if (command.isRaw) checkRaw(declared, parent !== undefined, report);
+    else checkArguments(command, own, declared.subcommands.length > 0, report);
+    if (parent && declared.raw)
+      report(['raw'], 'goes only on a top-level command, and holds for all below it');
     if (command.runnable) this.register(command, report);
     command.subcommands = this.level(declared.subcommands, command, below(report, 'subcommands'));
     return command;

@@ -1,8 +1,8 @@
 import { highest } from '../../support/collections.ts';
-import { bind } from './bind.ts';
-import { wordsOf, type Command, type Level, type ParseResult } from './command.ts';
-import { StepReader, type Fault, type Values } from './steps.ts';
-import { nextToken, readWord, type Input } from './tokenizer.ts';
+import { bind, bindRaw } from './bind.ts';
+import { type Command, type Level, type ParseResult, wordsOf } from './command.ts';
+import { type Fault, StepReader, type Values } from './steps.ts';
+import { type Input, nextToken, readWord } from './tokenizer.ts';
 
 /** A result, and how much of the text it accounts for. Of several templates, the one that got furthest speaks. */
 interface Attempt {
@@ -29,6 +29,8 @@ class TextParser {
     const whole = reads.filter(({ command, count }) => count === command.words.length);
     const furthest = highest(whole.length > 0 ? whole : reads, ({ count }) => count);
     const { command, count, end } = furthest[0] as (typeof reads)[number];
+    if (command.isRaw)
+      return { result: bindRaw(command, readWord(first).word, this.input.text.slice(end)), reach: Infinity };
     if (whole.length === 0) {
       const depth = wordsOf(command).length - command.words.length + count;
       return this.unfinished(

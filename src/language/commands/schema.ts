@@ -74,6 +74,7 @@ const fixedKeys = z.strictObject({
   require_subcommand: z.boolean().default(true),
   arg_fallthrough: z.boolean().default(true),
   must_consume_args: z.boolean().default(true),
+  raw: z.boolean().default(false),
 });
 
 export interface Allow {

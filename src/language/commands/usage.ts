@@ -101,6 +101,13 @@ export function writeInvocation(sigil: string, command: Command, given: JsonObje
   return writeLine(sigil, command, write, flags);
 }
 
+/** A command with its values in order and no quotes, for a backend that knows none. */
+export function writePlainly(command: Command, given: JsonObject): string {
+  return writeLine('', command, ({ argument }) =>
+    [ownValue(given, argument.name) ?? []].flat().map(showValue).join(' '),
+  );
+}
+
 function didYouMean(
   view: View,
   typed: string | undefined,
