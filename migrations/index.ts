@@ -5,6 +5,7 @@ import * as rooms from './0003-rooms.ts';
 import * as laneColumns from './0004-lane-columns.ts';
 import * as backends from './0005-backends.ts';
 import * as timersAndHooks from './0006-timers-and-hooks.ts';
+import * as problems from './0007-problems.ts';
 
 /** Append only: a released migration is never edited. */
 export const migrations: Record<string, Migration> = {
@@ -14,4 +15,5 @@ export const migrations: Record<string, Migration> = {
   '0004-lane-columns': laneColumns,
   '0005-backends': backends,
   '0006-timers-and-hooks': timersAndHooks,
+  '0007-problems': problems,
 };

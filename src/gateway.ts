@@ -51,6 +51,7 @@ import { fileOperations } from './http/backend/files.ts';
 import { MatrixHandlers } from './http/backend/matrix/handlers.ts';
 import { matrixRoutes } from './http/backend/matrix/router.ts';
 import { Media } from './http/backend/media.ts';
+import { reportOperations } from './http/backend/reports.ts';
 import { RequestLimit } from './http/backend/request-limit.ts';
 import { BackendTokens } from './http/backend/tokens.ts';
 import { healthRoutes } from './http/health.ts';
@@ -175,6 +176,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
     ...hookOperations(db, catalogue, places, keyring, publicUrl),
     ...actionOperations(catalogue, planner, largeItems, posted, places, tokens),
     ...commandOperations(registry, tokens),
+    ...reportOperations(db, catalogue, configs, commit, tokens),
     ...fileOperations(db, events, media, requestLimit, tokens),
   ];
 

@@ -204,7 +204,7 @@ export interface Job<T extends Task = Task> extends Origin {
   readonly hook?: string;
 }
 
-export function newJob(origin: Origin, task: Task): Job {
+export function newJob<T extends Task>(origin: Origin, task: T): Job<T> {
   const { botId, userId, roomId, trigger, invocationId, isUnasked, asked } = origin;
   return { id: newId('job'), botId, userId, roomId, trigger, invocationId, isUnasked, asked, task };
 }

@@ -15,6 +15,8 @@ type Occurrence =
   /** A bot said that it cannot read an encrypted room. */
   | { readonly kind: 'deaf'; readonly botId: string; readonly roomId: string }
   | { readonly kind: 'replayed'; readonly invocationId: string; readonly failedAt: string }
+  /** A backend has said how an invocation ended that it accepted at that time. */
+  | { readonly kind: 'ended'; readonly invocationId: string; readonly acceptedAt: string }
   /** A moderation job has succeeded, so those that require it may run. */
   | { readonly kind: 'moderated'; readonly jobId: string }
   /** A backend posted actions with an idempotency key, which is unique within `scope`. */
@@ -47,6 +49,8 @@ export function dedupeKey(of: Occurrence): DedupeKey {
       return joined('deaf', of.botId, of.roomId);
     case 'replayed':
       return joined('replay', of.invocationId, of.failedAt);
+    case 'ended':
+      return joined('ended', of.invocationId, of.acceptedAt);
     case 'moderated':
       return joined('moderated', of.jobId);
     case 'posted':

@@ -11,8 +11,9 @@ export interface LatestWork {
 const RECENT = 500;
 
 /**
- * How each bot's latest work went: a call or send that is being retried, or else the later of its last finished
- * invocation and its last job that was set aside in a room. The range on `bot_id` is as in `listInvocations`.
+ * How each bot's latest work went: a problem that its backend has reported, a call or send that is being retried,
+ * or else the later of its last finished invocation
+ * and its last job that was set aside in a room. The range on `bot_id` is as in `listInvocations`.
  */
 export async function readLatestWork(
   db: Database,
@@ -28,6 +29,8 @@ export async function readLatestWork(
       union all
       (select created_at, error from set_aside_jobs where bot_id = bots.id and room_id <> ''
        order by created_at desc limit 1)
+      union all
+      (select now(), string_agg(name || ': ' || error, ' ' order by name) from problems where bot_id = bots.id having count(*) > 0)
       union all
       (select now(), error from lanes, unnest(array['calls ', 'outbox ', 'hooks ']) queue
        where lanes.id >= queue || bots.id || ' ' and lanes.id < queue || bots.id || '!' and error is not null limit 1)

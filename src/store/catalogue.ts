@@ -49,6 +49,7 @@ const FORGET_DELETED_BOTS = sql`
   forgotten_chats as (delete from direct_chats using deleted_bots b where bot_id = b.id),
   forgotten_timers as (delete from timers using deleted_bots b where bot_id = b.id),
   forgotten_hooks as (delete from hooks using deleted_bots b where bot_id = b.id),
+  forgotten_problems as (delete from problems using deleted_bots b where bot_id = b.id),
   forgotten_requests as (delete from requests using deleted_bots b where bot_id = b.id),
   forgotten_set_aside as (delete from set_aside_jobs using deleted_bots b where bot_id = b.id),
   forgotten_counters as (

@@ -117,6 +117,7 @@ export interface Tables {
     outline: GeneratedAlways<JsonObject>;
     expires_at: Date;
   };
+  problems: { bot_id: string; name: string; error: string; created_at: Generated<Date> };
   timers: {
     bot_id: string;
     room_id: string;

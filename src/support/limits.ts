@@ -43,6 +43,7 @@ export const LIMITS = {
   webhookRetryMs: 120_000,
   unknownErrorMs: 20_000,
   failureNoticesPerMinute: 5,
+  problems: 100,
   callbackMs: 24 * HOUR_MS,
   // Timers, for one bot.
   timers: 100_000,

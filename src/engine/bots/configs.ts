@@ -109,6 +109,16 @@ export class Configs {
     });
   }
 
+  /** Replaces the value of a top-level key whole or, with null, removes it. The backend is neither asked nor told. */
+  store(botId: string, key: string, value: unknown): Promise<void> {
+    return this.write(botId, async (bot) => {
+      const given = unmaskConfig(bot, { [key]: value }, bot.config, 'The config');
+      const values = Object.entries({ ...this.layer(botId, '').values, ...given });
+      const layer = Object.fromEntries(values.filter(([name]) => name !== key || value !== null));
+      return (await this.plan(bot, new Map([['', layer]]), 'action')).changes;
+    });
+  }
+
   /** The writes that bring a bot's layers along to a new manifest. */
   async migrate(old: Bot | undefined, next: Bot, warn: Report): Promise<Planned> {
     const draft: Draft = new Map();

@@ -39,7 +39,12 @@ export function originOf(bot: Bot, { id, roomId, trigger }: Invocation): Origin 
   return { botId: bot.id, userId: bot.userId, roomId, trigger, invocationId: id };
 }
 
-export function callJob(bot: Bot, invocation: Invocation, since: number, prompt?: CallTask['prompt']): Job {
+export function callJob(
+  bot: Bot,
+  invocation: Invocation,
+  since: number,
+  prompt?: CallTask['prompt'],
+): Job<CallTask> {
   return newJob(originOf(bot, invocation), {
     kind: 'call',
     invocation,

@@ -6,7 +6,7 @@ import {
   retryOnConflict,
   type StoredBot,
 } from '../../model/changes.ts';
-import { newJob } from '../../model/jobs.ts';
+import { type Job, newJob } from '../../model/jobs.ts';
 import type { Database } from '../../store/database.ts';
 import { wakeLanes } from '../../store/jobs.ts';
 import { asObject, jsonBytes, type JsonObject } from '../../support/json.ts';
@@ -104,7 +104,9 @@ export class Registry {
       const { changes, notices, bot } = await configs.migrate(current, bare, collect(warnings));
       const change = current ? 'updated' : 'created';
       if (isDryRun) return { bot, change, warnings };
-      const jobs = (['profile', 'advertise'] as const).map((kind) => newJob(originIn(bot, ''), { kind }));
+      const jobs: Job[] = (['profile', 'advertise'] as const).map((kind) =>
+        newJob(originIn(bot, ''), { kind }),
+      );
       if (needsDevice(bot) && !(current && needsDevice(current)))
         jobs.push(newJob(originIn(bot, ''), { kind: 'prepare' }));
       // The user may be in rooms already, or invited to some: after a restored backup, or from before a move to Botgate.

@@ -1,10 +1,10 @@
-import { counterKey, type CounterKey } from '../../model/keys.ts';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Counter } from '../../model/changes.ts';
-import { laneId, laneOf, type Job, type Origin } from '../../model/jobs.ts';
+import { type Job, laneId, laneOf, type Origin } from '../../model/jobs.ts';
+import { counterKey, type CounterKey } from '../../model/keys.ts';
 import type { Database } from '../../store/database.ts';
-import { readRoutingState } from '../../store/routing-state.ts';
 import { lastQueuedFor } from '../../store/lanes.ts';
+import { readRoutingState } from '../../store/routing-state.ts';
 import { timeOf } from '../../support/ids.ts';
 
 // A listener and a foreign bot can answer each other without end. From the outside that looks just like a listener
@@ -28,9 +28,13 @@ export const LOOP_ERROR =
 const nameIn = ({ botId, roomId }: Origin, sender?: string): CounterKey =>
   counterKey({ kind: 'exchanges', botId, roomId, sender });
 
-/** Notes that a bot has just acted in a room in a way that may be an answer to a listener's match. */
+/** The time of a listener's latest answer to a sender. */
+const answerName = (origin: Origin, sender: string): CounterKey => nameIn(origin, `to ${sender}`);
+
+/** Notes that a listener has just answered its trigger or, if that is not known, that its bot has acted in the room. */
 export function noteAnswer(origin: Origin): Counter {
-  return { name: nameIn(origin), count: 0, since: Date.now() };
+  const name = origin.trigger ? answerName(origin, origin.trigger.sender) : nameIn(origin);
+  return { name, count: 0, since: Date.now() };
 }
 
 /** Keeps the bot quiet in the job's room, and returns whether the sender spoke all the same. */
@@ -53,8 +57,9 @@ export async function checkForLoop(
 ): Promise<{ isLoop: boolean; counters: Counter[] }> {
   const sender = job.trigger?.sender ?? '';
   const name = nameIn(job, sender);
-  const { counters } = await readRoutingState(db, { counters: [nameIn(job), name] });
-  const [answer, turns] = [nameIn(job), name].map((wanted) => counters.find((one) => one.name === wanted));
+  const names = [name, nameIn(job), answerName(job, sender)];
+  const { counters } = await readRoutingState(db, { counters: names });
+  const [turns, ...answers] = names.map((wanted) => counters.find((one) => one.name === wanted));
   const arrivedAt = timeOf(job.id);
   const isRecent = (counter?: Counter): counter is Counter =>
     counter !== undefined && arrivedAt - counter.since <= GAP_MS;
@@ -66,7 +71,7 @@ export async function checkForLoop(
 
   if (count === ENDED) return { isLoop: true, counters: [] };
   // What was already waiting at the end of the last pause is no answer to anything since.
-  if (!isRecent(answer) || (count > FREE_TURNS && arrivedAt < (turns?.since ?? 0)))
+  if (!answers.some(isRecent) || (count > FREE_TURNS && arrivedAt < (turns?.since ?? 0)))
     return { isLoop: false, counters: [] };
   const pauseMs = PAUSES_MS[count - FREE_TURNS];
   return next(

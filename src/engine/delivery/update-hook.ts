@@ -1,14 +1,20 @@
 import { z } from 'zod';
 import { ANSWER } from '../../language/actions/body.ts';
-import type { UpdateHook } from '../bots/configs.ts';
-import { parseJsonBody } from '../../support/json-body.ts';
+import { valueAtPointer } from '../../language/config/secrets.ts';
 import { newId } from '../../support/ids.ts';
+import { parseJsonBody } from '../../support/json-body.ts';
 import { LIMITS } from '../../support/limits.ts';
 import { explain, Refusal } from '../../support/refusal.ts';
+import { abbreviate } from '../../support/text.ts';
 import { validate } from '../../support/validate.ts';
+import type { UpdateHook } from '../bots/configs.ts';
+import { withoutSecrets } from '../bots/masking.ts';
 import type { WebhookClient } from './webhook-client.ts';
 
-export const updateAnswerSchema = z.object({ config: z.record(z.string(), z.unknown()) });
+export const updateAnswerSchema = z.union(
+  [z.object({ config: z.record(z.string(), z.unknown()) }), z.object({ error: z.string() })],
+  'must be {config}, or {error} to reject the config',
+);
 
 function refuse(cause: string): Refusal {
   return new Refusal(
@@ -16,6 +22,14 @@ function refuse(cause: string): Refusal {
     'BOTGATE_UPDATE_HOOK_FAILED',
     `The config's update hook failed, so nothing was changed. ${cause}`,
   );
+}
+
+function readAnswer(body: Buffer): z.output<typeof updateAnswerSchema> {
+  try {
+    return validate(updateAnswerSchema, parseJsonBody(body.toString(), ANSWER), ANSWER);
+  } catch (error) {
+    throw error instanceof Refusal ? refuse(explain(error)) : error;
+  }
 }
 
 /** Calls `config.update` once: whoever made the change is waiting, and can try again. */
@@ -35,10 +49,12 @@ export function updateHookOf(webhooks: WebhookClient): UpdateHook {
     // An error page can echo the request, and with it the config's secrets.
     if (result.kind === 'failed')
       throw refuse((result.status ?? 0) >= 400 ? `The backend answered ${result.status}.` : result.error);
-    try {
-      return validate(updateAnswerSchema, parseJsonBody(result.body.toString(), ANSWER), ANSWER).config;
-    } catch (error) {
-      throw error instanceof Refusal ? refuse(explain(error)) : error;
-    }
+    const answer = readAnswer(result.body);
+    if ('config' in answer) return answer.config;
+    const secrets = (bot.schema?.secretsIn(source) ?? []).map((pointer) =>
+      String(valueAtPointer(source, pointer)),
+    );
+    const cause = abbreviate(withoutSecrets(bot, answer.error, secrets), 2000);
+    throw Refusal.invalid(`The backend has rejected the config, so nothing was changed. ${cause}`);
   };
 }

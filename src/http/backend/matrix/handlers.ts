@@ -258,11 +258,12 @@ export class MatrixHandlers implements Record<Handling, (call: MatrixCall) => Pr
   }
 
   private async queue(call: MatrixCall, task: ActionTask): Promise<unknown> {
-    const { bot, scope, path, params } = call;
+    const { bot, invocation, scope, path, params } = call;
     const { origin, changes } = this.recordOf(call, params.room ?? '');
     const job = newJob(origin, task);
     const key = params.txn === undefined ? job.id : sha256(`${scope} ${path}`).toString('base64url');
-    const counters = bot.listeners.length > 0 ? [noteAnswer(origin)] : [];
+    const mayLoop = invocation ? invocation.type === 'listener.matched' : bot.listeners.length > 0;
+    const counters = mayLoop ? [noteAnswer({ ...origin, trigger: invocation?.trigger })] : [];
     return { event_id: await this.jobs.run(job, key, { ...changes, counters }) };
   }
 
