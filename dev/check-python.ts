@@ -1,18 +1,26 @@
 // npm run test:python: ruff, mypy and pytest.
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
+import { installMaubot } from './maubot.ts';
 import { installSdkTools } from './python.ts';
 
+const [tools, maubot] = [await installSdkTools(console.log), await installMaubot(console.log)];
 const CHECKS = [
-  'ruff check .',
-  'ruff format --check .',
-  'mypy --strict sdk/python/matrix_botgate examples/hello.py',
-  'pytest --quiet sdk/python',
-];
+  [tools, 'ruff check .'],
+  [tools, 'ruff format --check .'],
+  [tools, 'mypy --strict sdk/python/matrix_botgate examples/hello.py'],
+  [tools, 'pytest --quiet sdk/python'],
+  [
+    tools,
+    `mypy --config-file sdk/maubot/mypy.ini sdk/maubot/botgate_maubot --python-executable`,
+    join(maubot, 'python'),
+  ],
+  [maubot, 'pytest --quiet sdk/maubot'],
+] as const;
 
-const bin = await installSdkTools(console.log);
-for (const check of CHECKS) {
+for (const [bin, check, ...more] of CHECKS) {
   const [tool = '', ...args] = check.split(' ');
-  const env = { ...process.env, PYTHONPATH: 'sdk/python' };
-  if (spawnSync(join(bin, tool), args, { stdio: 'inherit', env }).status !== 0) process.exitCode = 1;
+  const env = { ...process.env, PYTHONPATH: 'sdk/python:sdk/maubot' };
+  if (spawnSync(join(bin, tool), [...args, ...more], { stdio: 'inherit', env }).status !== 0)
+    process.exitCode = 1;
 }

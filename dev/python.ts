@@ -6,7 +6,7 @@ export async function installPythonPackages(requirements: readonly string[], say
   const name = requirements
     .join('+')
     .replaceAll('==', '-')
-    .replace(/\[\w+\]/g, '');
+    .replace(/\[[\w,]+\]/g, '');
   const python = await cachedTool(name, 'bin/python', say, async (folder) => {
     await run(process.env.PYTHON ?? 'python3', ['-m', 'venv', folder]);
     await run(join(folder, 'bin/python'), ['-m', 'pip', 'install', '--quiet', ...requirements]);

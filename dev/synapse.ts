@@ -2,10 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { type Child, spawnChild } from '../src/support/child-process.ts';
 import type { Cleanup } from '../src/support/cleanup.ts';
 import { freePort } from '../src/support/http.ts';
 import type { JsonObject } from '../src/support/json.ts';
-import { spawnChild, type Child } from '../src/support/child-process.ts';
 import { installPythonPackages } from './python.ts';
 import { scratchFolder } from './scratch.ts';
 
@@ -75,8 +75,8 @@ function filesFor(
 export interface Synapse {
   pid(): number;
   readonly url: string;
-  /** Stops it cleanly, and starts it again with its data. */
-  restart(): Promise<void>;
+  /** Stops it cleanly, and starts it again with its data and, if one is given, another registration. */
+  restart(registration?: JsonObject): Promise<void>;
 }
 
 /** Starts Synapse from its virtual environment on loopback. */
@@ -89,8 +89,9 @@ export async function startSynapse(bin: string, options: SynapseOptions, cleanup
   const url = `http://127.0.0.1:${port}`;
   let server: Child | undefined;
   cleanup.add(() => server?.stop());
-  const restart = async (): Promise<void> => {
+  const restart = async (registration?: JsonObject): Promise<void> => {
     await server?.stop();
+    if (registration) writeFileSync(join(folder, 'registration.yaml'), JSON.stringify(registration));
     server = spawnChild(join(bin, 'python'), ['-m', 'synapse.app.homeserver', '-c', 'homeserver.yaml'], {
       cwd: folder,
     });
@@ -123,6 +124,10 @@ export async function startSynapseContainer(
   cleanup.add(() => container.stop());
   return {
     url: `http://${container.getHost()}:${container.getMappedPort(8008)}`,
-    restart: () => container.restart(),
+    async restart(next) {
+      const content = JSON.stringify({ ...next, url: registration.url });
+      if (next) await container.copyContentToContainer([{ content, target: '/data/registration.yaml' }]);
+      await container.restart();
+    },
   };
 }

@@ -1,24 +1,23 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { resolve } from 'node:path';
 import { text } from 'node:stream/consumers';
 import pLimit from 'p-limit';
-import { type Child, type ChildOptions, spawnChild } from '../../src/support/child-process.ts';
+import type { Child } from '../../src/support/child-process.ts';
 import type { Cleanup } from '../../src/support/cleanup.ts';
-import { closeServer, freePort, listen } from '../../src/support/http.ts';
-import type { JsonObject } from '../../src/support/json.ts';
-import { randomToken } from '../../src/support/secrets.ts';
+import { closeServer, listen } from '../../src/support/http.ts';
+import { asArray, asObject, type JsonObject } from '../../src/support/json.ts';
 import { run } from '../cache.ts';
 import type { Installation } from '../installation.ts';
+import { packPlugin, prepareHost, runMaubot } from '../maubot.ts';
 import { ROOT, WITH_TSX } from '../paths.ts';
 import { callJson } from '../person.ts';
 import { createDatabase } from '../postgres.ts';
-import { installPythonPackages } from '../python.ts';
 import { scratchFolder } from '../scratch.ts';
+import { startServer } from '../server.ts';
 import { waitUntil } from '../wait.ts';
 
 export const SERVER = 'bench';
-const MAUBOT_VERSION = '0.6.0';
 
 /** What every contender runs on. */
 export interface Ground {
@@ -47,20 +46,6 @@ export class Backend {
     cleanup.add(() => closeServer(server, 0));
     return this;
   }
-}
-
-async function startServer(
-  cleanup: Cleanup,
-  port: number | string,
-  [command = '', ...args]: string[],
-  options: ChildOptions,
-): Promise<Child> {
-  const server = spawnChild(command, args, options);
-  cleanup.add(() => server.stop());
-  const isUp = (): Promise<boolean> =>
-    fetch(`http://127.0.0.1:${port}/`).then(Boolean, () => !server.running);
-  if ((await waitUntil(isUp, 60_000)) && server.running) return server;
-  throw new Error(`${args.join(' ')} did not start: ${server.output}`);
 }
 
 export function startFloor(
@@ -126,34 +111,38 @@ export async function startMaubot(
   homeserver: string,
   accounts: readonly Account[],
 ): Promise<Child> {
-  const python = `${await installPythonPackages([`maubot==${MAUBOT_VERSION}`], console.error)}/python`;
-  const [folder, port, secret] = [scratchFolder(cleanup), await freePort(), randomToken()];
-  const config = {
+  const maubot = await runMaubot(cleanup, [await packRelay(cleanup)], {
     database: await createDatabase(postgresUrl),
-    server: { hostname: '127.0.0.1', port, public_url: `http://127.0.0.1:${port}`, unshared_secret: secret },
-    homeservers: {},
-    api_features: { log: false },
-    logging: {
-      version: 1,
-      handlers: { console: { class: 'logging.StreamHandler' } },
-      root: { level: 'WARNING', handlers: ['console'] },
-    },
-  };
-  writeFileSync(`${folder}/config.yaml`, JSON.stringify(config));
-  for (const name of ['plugins', 'trash']) mkdirSync(`${folder}/${name}`);
-  const files = ['maubot.yaml', 'relay_plugin.py'].map((name) => `${ROOT}dev/bench/maubot/${name}`);
-  await run(python, ['-m', 'zipfile', '-c', `${folder}/plugins/relay.mbp`, ...files]);
-  const server = await startServer(cleanup, port, [python, '-m', 'maubot'], {
-    cwd: folder,
     env: { BACKEND_URL: backend.url },
   });
-
-  const api = `http://127.0.0.1:${port}/_matrix/maubot/v1`;
-  const token = String((await callJson('POST', `${api}/auth/login`, '', { secret })).token);
   for (const { id, userId, token: access_token } of accounts) {
-    await callJson('POST', `${api}/client/new`, token, { homeserver, access_token });
-    await callJson('PUT', `${api}/instance/${id}`, token, { type: 'relay', primary_user: userId });
+    await maubot.call('POST', '/client/new', { homeserver, access_token });
+    await maubot.call('PUT', `/instance/${id}`, { type: 'relay', primary_user: userId });
   }
+  return maubot.server;
+}
+
+function packRelay(cleanup: Cleanup): Promise<string> {
+  return packPlugin(`${ROOT}dev/bench/maubot`, scratchFolder(cleanup));
+}
+
+/** The same plugin under the host, with one bot and one instance for each ID. */
+export async function startHost(
+  { cleanup, backend }: Ground,
+  installation: Installation,
+  ids: readonly string[],
+): Promise<Child> {
+  const host = await prepareHost(cleanup, installation, { BACKEND_URL: backend.url });
+  const plugin = await packRelay(cleanup);
+  for (const id of ids) await run(host.program, ['add', plugin, '--bot', id, '--instance', id], host.env);
+  const server = await host.serve();
+  const { apiUrl, adminToken } = installation;
+  const hasCommand = async (id: string): Promise<boolean> =>
+    asArray(asObject((await callJson('GET', `${apiUrl}/bots/${id}`, adminToken)).manifest).commands).length >
+    0;
+  for (const id of ids)
+    if (!(await waitUntil(() => hasCommand(id), 120_000)))
+      throw new Error(`${id} did not start: ${server.output}`);
   return server;
 }
 

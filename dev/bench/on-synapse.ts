@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   ClientEvent,
@@ -21,10 +22,11 @@ import {
   type Ground,
   SERVER,
   startBotgate,
+  startHost,
   startMaubot,
   usageOf,
 } from './contenders.ts';
-import { alternate, delaysOf, type Finding, Ledger, median, quantile } from './measure.ts';
+import { alternate, byName, delaysOf, type Finding, Ledger, median, quantile } from './measure.ts';
 
 const ROOMS = 10;
 const BOTS_IN_A_ROOM = 10;
@@ -64,10 +66,10 @@ async function register({ url }: Synapse, id: string): Promise<Account & { devic
   };
 }
 
-async function withMaubot(ground: Ground): Promise<Synapse> {
+async function withMaubot(ground: Ground, ids = IDS): Promise<Synapse> {
   const { synapse } = await ownSynapse(ground);
   const accounts: Account[] = [];
-  for (const id of IDS) accounts.push(await register(synapse, id));
+  for (const id of ids) accounts.push(await register(synapse, id));
   await startMaubot(ground, synapse.url, accounts);
   return synapse;
 }
@@ -78,12 +80,14 @@ async function fillRooms(
   name: string,
   { url }: Synapse,
   prefix: string,
+  ids = IDS,
 ): Promise<(bot: number) => Promise<void>> {
   const ledger = new Ledger(name);
   const leaving = new AbortController();
   cleanup.add(() => leaving.abort());
   const people: Person[] = [];
-  for (let room = 0; room < ROOMS; room++) {
+  const rooms = ids.length / BOTS_IN_A_ROOM;
+  for (let room = 0; room < rooms; room++) {
     const person = new Person(url);
     await person.signUp(`person${room}`, 'bench');
     const joined = new Set<string>();
@@ -91,13 +95,13 @@ async function fillRooms(
       if (content.membership === 'join') joined.add(sender);
       if (content.msgtype === 'm.notice') ledger.hear(String(content.body));
     }, leaving.signal);
-    for (const id of IDS.filter((_, i) => i % ROOMS === room))
+    for (const id of ids.filter((_, i) => i % rooms === room))
       await person.invite(`@${prefix}${id}:${SERVER}`);
     if (!(await waitUntil(() => joined.size > BOTS_IN_A_ROOM, 60_000)))
       throw new Error(`The bots of ${name} did not join.`);
     people.push(person);
   }
-  return (bot) => ledger.ask((text) => people[bot % ROOMS]?.say(`!b${bot % IDS.length} ${text}`));
+  return (bot) => ledger.ask((text) => people[bot % rooms]?.say(`!b${bot % ids.length} ${text}`));
 }
 
 export async function synapse(ground: Ground): Promise<Finding[]> {
@@ -135,6 +139,34 @@ export async function synapse(ground: Ground): Promise<Finding[]> {
       unit: "ms of Synapse's CPU a command",
       figures: figuresOf((rounds) => median(rounds.map(({ cpuMs }) => cpuMs))),
       ratios: [{ to: 'maubot' }],
+    },
+  ];
+}
+
+/** One plugin, ten times in one room: under the host, and under maubot. */
+export async function plugins(ground: Ground): Promise<Finding[]> {
+  const ids = IDS.slice(0, BOTS_IN_A_ROOM);
+  const { synapse: ours, installation } = await withBotgate(ground, []);
+  const host = await startHost(ground, installation, ids);
+  const asks = [
+    await fillRooms(ground, 'the host', ours, 'bot_', ids),
+    await fillRooms(ground, 'maubot', await withMaubot(ground, ids), '', ids),
+  ];
+  const delays = await alternate(asks, async (ask) => median(await delaysOf(40, ask)));
+  const instances = readFileSync(`/proc/${host.pid}/task/${host.pid}/children`, 'utf8').trim().split(' ');
+  const megabytes = instances.map((pid) => usageOf(Number(pid)).megabytes);
+  const work = 'Synapse, one maubot plugin, 10 bots in a room';
+  return [
+    {
+      work,
+      unit: 'ms, median',
+      figures: byName(['the host', 'maubot'], delays),
+      ratios: [{ to: 'maubot', most: 1 }],
+    },
+    {
+      work,
+      unit: 'MB',
+      figures: { 'an instance': median(megabytes), 'the host itself': usageOf(host.pid).megabytes },
     },
   ];
 }

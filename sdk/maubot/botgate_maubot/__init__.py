@@ -1,0 +1,1 @@
+"""Runs unchanged maubot plugins as a Botgate backend."""

@@ -1,0 +1,1 @@
+"""The process that takes webhooks, and keeps a process running for each instance."""

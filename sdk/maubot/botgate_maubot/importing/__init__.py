@@ -1,0 +1,1 @@
+"""Moves the instances of a stopped maubot here."""

@@ -1,0 +1,9 @@
+id: org.example.tour
+version: 1.0.0
+modules: [tour]
+main_class: Tour
+config: true
+extra_files: [base-config.yaml]
+database: true
+database_type: asyncpg
+webapp: true
