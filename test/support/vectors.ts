@@ -5,7 +5,10 @@ export const VECTORS = JSON.parse(readFileSync(new URL('../../sdk/vectors.json',
 
 /** The bot that the vectors describe. The Python tests have its twin. */
 export function vectorBot(env = {}) {
-  const bot = new Bot({ id: 'vectors', config: { base: { word: 'greet', count: 0 } } }, env);
+  const schedules = [
+    { name: 'weekly', cron: '0 9 * * 1', timezone: 'Europe/Berlin', room: '!team:example.org' },
+  ];
+  const bot = new Bot({ id: 'vectors', config: { base: { word: 'greet', count: 0 } }, schedules }, env);
   bot.command(
     { name: { config: 'word' }, help: 'Say hello', arguments: [{ name: 'who', required: false }] },
     ({ who }) => `Hello, ${who ?? 'nobody'}`,
@@ -37,6 +40,15 @@ export function vectorBot(env = {}) {
     });
   });
   bot.command({ name: 'quiet' }, () => {});
+  const steeped = bot.timer('steeped', ({ item }, _context, { key }) => `${item} in the ${key}`);
+  bot.command({ name: 'steep', arguments: [{ name: 'item' }] }, ({ item }, context) =>
+    context.schedule({ key: 'pot', in_s: 3600 }, steeped, { item }),
+  );
+  bot.command({ name: 'pour' }, (_, context) => context.unschedule('pot'));
+  bot.timer('weekly', (_, context) => context.send('A new week'));
+  bot.onConfigChange(({ config }, context) => {
+    if (config.count > 5) context.setConfig({ count: 5 });
+  });
   bot.listen({ name: 'ticket', matches: 'T-(\\d+)', multiple: true }, ({ matches }) =>
     matches.map(([, number]) => number).join(', '),
   );

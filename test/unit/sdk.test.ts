@@ -36,6 +36,10 @@ test("the tester's shortcuts carry a conversation", async () => {
   expect((await tester.answer(await tester.command('order', { item: 'cake' }), 'S')).texts).toEqual([
     'cake in S',
   ]);
+  expect((await tester.fire(await tester.command('steep', { item: 'mint' }))).texts).toEqual([
+    'mint in the pot',
+  ]);
+  expect((await tester.fireSchedule('weekly')).texts).toEqual(['A new week']);
   expect((await tester.hear('ticket', ['T-4', '4'])).texts).toEqual(['4']);
   expect((await tester.command('count up', { by: 2 })).actions[0].values).toEqual({ count: 42 });
   expect((await tester.updateConfig({ prefix: 'yo' })).body.config.word).toBe('yo');

@@ -17,12 +17,14 @@ from .client import Client
 from .config import Config, ConfigUpdateHelper, Json
 from .declarations import Declarations
 from .dispatch import Answer, Surroundings, dispatch
-from .event import MessageEvent, current_config, text_field
+from .event import MessageEvent, current_config
 from .gateway import Gateway, GatewayError, GatewayRequest, gateway_at, gateway_in_test
+from .messages import text_field
 from .registration import Registration
 from .settings import gateway_url, webhook_secret
 from .signature import signature_fault
 from .start import serve
+from .timers import Timer, schedule_action
 
 SEND_PATIENCE_S = 120
 
@@ -34,7 +36,7 @@ class Bot:
     #: The default config: YAML text, whose comments operators will see, or a dict.
     base_config: ClassVar[str | Json | None] = None
     config_schema: ClassVar[Json | None] = None
-    #: Any other keys of the manifest, such as `display_name` or `permissions`.
+    #: Any other keys of the manifest, such as `display_name`, `permissions` or `schedules`.
     manifest_keys: ClassVar[Json] = {}
 
     def __init__(self, env: Mapping[str, str] = os.environ) -> None:
@@ -76,6 +78,13 @@ class Bot:
         """Sends with no command before. `room` is a room's ID or alias, or a user ID for a direct chat."""
         await self._post(room, [{"type": "send", **text_field(text, markdown, html), **fields}])
 
+    async def schedule(self, room: str, what: str | list[Json] | Timer, state: Any = None, **fields: Any) -> None:
+        """As `evt.schedule`, with no command before."""
+        await self._post(room, [schedule_action(what, state, fields)])
+
+    async def unschedule(self, room: str, key: str) -> None:
+        await self._post(room, [{"type": "unschedule", "key": key}])
+
     async def act(self, room: str, *actions: Json) -> None:
         """As `send`, for any actions. It returns once the gateway has stored them."""
         await self._post(room, list(actions))
@@ -83,6 +92,10 @@ class Bot:
     def manifest(self, url: str | None = None) -> Json:
         """It has no secret in it, so it can be printed or committed."""
         routes = self.declarations.routes
+        # Otherwise the mistake would show only when the schedule is first due.
+        for schedule in self.manifest_keys.get("schedules", []):
+            if "actions" not in schedule and ("timer.fired", schedule["name"]) not in routes:
+                raise TypeError(f'The schedule "{schedule["name"]}" needs actions, or a command.timer with that name.')
         given = {
             "base": self.base_config,
             "schema": self.config_schema,

@@ -1,4 +1,4 @@
-"""The decorators that declare commands, listeners and questions on a bot's methods."""
+"""The decorators that declare commands, listeners, questions and timers on a bot's methods."""
 
 import re
 from collections.abc import Awaitable, Callable, Iterable
@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .config import Json
+from .timers import Timer
 
 Handler = Callable[..., Awaitable[Any]]
 Parser = Callable[[Any], Any]
@@ -166,3 +167,11 @@ class Question:
 def question(**keys: Any) -> Callable[[Handler], Question]:
     """Declares a question for `evt.ask`, with an argument's keys. The method gets the value and the state."""
     return lambda handler: Question(handler, _given(**keys))
+
+
+def timer(name: str | None = None) -> Callable[[Handler], Timer]:
+    """Declares a handler for `evt.schedule`, or for the manifest's schedule of its name. The method gets the state.
+
+    The name is by default the method's. `evt.data` has the timer's `key` and `due_at`.
+    """
+    return lambda handler: Timer(handler, name or handler.__name__)

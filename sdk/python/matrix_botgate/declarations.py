@@ -9,6 +9,7 @@ from typing import Any
 from .command import Command, Handler, Listener, Question
 from .config import Config, Json, from_config
 from .event import MessageEvent, current_config
+from .timers import Timer, fired_timer
 
 Route = Callable[[MessageEvent], Awaitable[Any]]
 
@@ -47,6 +48,8 @@ class Declarations:
                 name = member.handler.__name__
                 self.routes["prompt.answered", name] = partial(self._settle, member.handler, "value")
                 self.routes["prompt.closed", name] = partial(self._settle, member.on_closed, "reason")
+            elif isinstance(member, Timer):
+                self.routes["timer.fired", member.name] = partial(self._fire, member)
 
     def _resolve(self, value: Any) -> Any:
         if not callable(value):
@@ -107,6 +110,9 @@ class Declarations:
         matches = [tuple(match) for match in evt.data["matches"]]
         found = [matches] if listener.keys.get("multiple") else matches[:1]
         await listener.handler(self._bot, evt, *found)
+
+    async def _fire(self, timer: Timer, evt: MessageEvent) -> None:
+        await timer.handler(self._bot, evt, fired_timer(evt.data).state)
 
     async def _settle(self, handler: Handler | None, field: str, evt: MessageEvent) -> None:
         if handler:

@@ -9,11 +9,12 @@ from .config import Json
 from .declarations import Route
 from .event import MessageEvent, Work, current_config
 from .gateway import Gateway, GatewayError, GatewayRequest, gateway_at
+from .timers import fired_timer
 
 log = logging.getLogger("matrix_botgate")
 
 CALLBACK_PATIENCE_S = 120
-NEEDING_A_HANDLER = ("command.invoked", "listener.matched", "prompt.answered", "config.update")
+NEEDING_A_HANDLER = ("command.invoked", "listener.matched", "prompt.answered", "timer.fired", "config.update")
 
 
 class RetryLater(Exception):
@@ -102,6 +103,8 @@ class _Conversation:
 def _name_in(kind: str, data: Json) -> str:
     if kind == "command.suggest":
         return f"{data['command']} {data['argument']}"
+    if kind == "timer.fired":
+        return fired_timer(data).name
     state = data.get("state")
     return str(data.get("command") or data.get("listener") or (isinstance(state, dict) and state.get("question")) or "")
 

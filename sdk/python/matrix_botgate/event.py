@@ -9,6 +9,8 @@ from .attachment import Attachment
 from .client import Client
 from .config import Config, Json
 from .gateway import Gateway
+from .messages import text_field
+from .timers import Timer, schedule_action
 
 Work = Callable[[], Awaitable[None]]
 
@@ -27,10 +29,6 @@ class Outlet(Protocol):
 
 class Askable(Protocol):
     def prompt_for(self, state: Any) -> Json: ...
-
-
-def text_field(text: str, markdown: bool, html: bool) -> Json:
-    return {"html" if html else "markdown" if markdown else "text": text}
 
 
 def _reason(reason: str | None) -> Json:
@@ -126,6 +124,18 @@ class MessageEvent:
     async def ask(self, question: Askable, text: str, state: Any = None, **fields: Any) -> None:
         """Asks a `command.question`. The gateway keeps `state`, and gives it back with the answer."""
         await self.act({"type": "prompt", "text": text, **question.prompt_for(state), **fields})
+
+    async def schedule(self, what: str | list[Json] | Timer, state: Any = None, **fields: Any) -> None:
+        """Sets a timer that the gateway keeps: for a reply, for any actions, or for a `command.timer` with `state`.
+
+        Give one of `in_s`, `at` (a datetime with a time zone, or RFC 3339) and `cron`, which takes a `timezone`.
+        A `key` is unique in a bot and room, and using it again replaces that timer. A text also takes the keywords
+        of `reply`, such as `markdown` and `mentions`.
+        """
+        await self.act(schedule_action(what, state, fields))
+
+    async def unschedule(self, key: str, **fields: Any) -> None:
+        await self.act({"type": "unschedule", "key": key, **fields})
 
     def later(self, work: Work) -> None:
         """Runs `work` after the webhook has been answered. It may act for 24 hours, and is lost if the process ends."""

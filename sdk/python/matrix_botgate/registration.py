@@ -34,13 +34,18 @@ class Registration:
         saved = await self._save("/commands", {key: self._manifest[key] for key in ("commands", "listeners")})
         if saved.get("webhook_url"):
             await self._call("POST", "/secret", {"secret": self._secret, "overlap_s": SECRET_OVERLAP_S})
-            await self._warn_of_lacking(saved["permissions"], list(config_keys))
+            await self._warn_of_lacking(saved, list(config_keys))
         return Registered(saved["user_id"], saved.get("webhook_url"))
 
-    async def _warn_of_lacking(self, granted: list[str], config_keys: list[str]) -> None:
+    async def _warn_of_lacking(self, saved: Json, config_keys: list[str]) -> None:
         config = await self._call("GET", "/config") if config_keys else {}
+        granted, stored = saved["permissions"], saved.get("config", {})
+        settings = [name for name in ("notify", "update_hook") if self._manifest.get("config", {}).get(name)]
+        schedules = [schedule["name"] for schedule in self._manifest.get("schedules", [])]
         lacking = [f"the permission {name}" for name in self._manifest.get("permissions", []) if name not in granted]
         lacking += [f"the config key {key}" for key in config_keys if key not in config]
+        lacking += [f"config.{name}" for name in settings if not stored.get(name)]
+        lacking += [f"the schedule {name}" for name in schedules if name not in saved.get("schedules", [])]
         if lacking:
             log.warning(
                 "The stored manifest lacks what a bot token cannot add: %s. Apply the manifest.", ", ".join(lacking)

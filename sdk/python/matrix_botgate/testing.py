@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from datetime import datetime, timezone
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,8 @@ from .config import Json
 from .dispatch import Answer, Surroundings, dispatch
 from .fake_matrix import PLACE, FakeMatrix
 from .gateway import Gateway, GatewayRequest, gateway_in_test
+
+NOBODY: Json = dict.fromkeys(["sender", "event_id", "event"])
 
 
 @dataclass
@@ -84,13 +87,27 @@ class Tester:
         states = [action["state"] for action in asked.actions if action["type"] == "prompt"]
         return self.webhook("prompt.answered", value=value, state=states[-1])
 
+    def fire(self, scheduled: Outcome, key: str | None = None) -> Outcome:
+        """Fires the timer that an earlier call set: its last, or the one with this key."""
+        kinds = ("schedule",) if key is None else ("schedule", "unschedule")
+        found = [one for one in scheduled.actions if one["type"] in kinds and key in (None, one.get("key"))]
+        if not found or found[-1]["type"] != "schedule":
+            raise LookupError(f'That call left no timer "{key}".' if key else "That call left no timer.")
+        return self._fire_timer(found[-1], {})
+
+    def fire_schedule(self, name: str) -> Outcome:
+        """Fires one of the manifest's `schedules`."""
+        for schedule in self._bot.manifest_keys.get("schedules", []):
+            if schedule["name"] == name:
+                return self._fire_timer({**schedule, "key": name}, NOBODY)
+        raise LookupError(f'The manifest has no schedule "{name}".')
+
     def update_config(self, source: Json) -> Outcome:
         return self.webhook("config.update", source=source, base=self._bot.base)
 
     def change_config(self, config: Json, room_id: str | None = None) -> Outcome:
         """Tells the bot that its config has changed, or with `room_id`, a room's."""
-        nobody = dict.fromkeys(["sender", "event_id", "event"])
-        return self.webhook("config.changed", **nobody, config=config, revision=1, cause="edit", room_id=room_id)
+        return self.webhook("config.changed", **NOBODY, config=config, revision=1, cause="edit", room_id=room_id)
 
     def file(self, name: str, content: str | bytes, mimetype: str = "text/plain") -> Json:
         """The value for an argument of type `file`."""
@@ -112,6 +129,18 @@ class Tester:
         given = {"id": "inv_test", **PLACE, "config": self._bot.base, "callback": callback, **self._fields, **fields}
         payload = {"type": kind, "data": {"event": _message_in(given, ""), **given}}
         return asyncio.run(self._observe(partial(dispatch, self._bot.declarations.routes, payload)))
+
+    def _fire_timer(self, timer: Json, fields: Json) -> Outcome:
+        if "actions" in timer:
+            # The gateway carries out a timer's own actions, and calls no handler.
+            return Outcome(200, {"actions": timer["actions"]}, timer["actions"])
+        room = timer.get("room", "")
+        # An alias that the test has not set up stands for the test's own room.
+        room_id = room if room.startswith("!") else self.matrix.aliases.get(room)
+        place = {"room_id": room_id} if room_id else {}
+        due_at = datetime.now(timezone.utc).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        key, state = timer.get("key", "test"), timer.get("state")
+        return self.webhook("timer.fired", key=key, state=state, due_at=due_at, **place, **fields)
 
     async def _observe(self, call: Callable[[Surroundings], Awaitable[Answer]]) -> Outcome:
         recorder = _Recorder(self.matrix)

@@ -13,6 +13,14 @@ VECTORS = json.loads((Path(__file__).parents[2] / "vectors.json").read_text(enco
 class VectorBot(Bot):
     id = "vectors"
     base_config = {"word": "greet", "count": 0}
+    manifest_keys = {
+        "schedules": [{"name": "weekly", "cron": "0 9 * * 1", "timezone": "Europe/Berlin", "room": "!team:example.org"}]
+    }
+
+    async def on_config_change(self, evt):
+        if self.config["count"] > 5:
+            self.config["count"] = 5
+            await evt.save_config()
 
     def do_update(self, helper):
         helper.copy("prefix", "word")
@@ -66,6 +74,23 @@ class VectorBot(Bot):
     @command.new()
     async def quiet(self, evt): ...
 
+    @command.timer()
+    async def steeped(self, evt, state):
+        await evt.reply(f"{state['item']} in the {evt.data['key']}", markdown=False)
+
+    @command.new()
+    @command.argument("item")
+    async def steep(self, evt, item):
+        await evt.schedule(self.steeped, {"item": item}, key="pot", in_s=3600)
+
+    @command.new()
+    async def pour(self, evt):
+        await evt.unschedule("pot")
+
+    @command.timer("weekly")
+    async def greet_the_week(self, evt, state):
+        await evt.respond("A new week", markdown=False)
+
     @command.passive(r"T-(\d+)", multiple=True)
     async def ticket(self, evt, matches):
         await evt.reply(", ".join(number for _, number in matches), markdown=False)
@@ -106,6 +131,8 @@ def test_the_testers_shortcuts_carry_a_conversation():
     tester = Tester(VectorBot(), config={"count": 40})
     assert tester.suggest("order", "item").body["suggested"] == ["tea", "cake"]
     assert tester.answer(tester.command("order", item="cake"), "S").texts == ["cake in S"]
+    assert tester.fire(tester.command("steep", item="mint")).texts == ["mint in the pot"]
+    assert tester.fire_schedule("weekly").texts == ["A new week"]
     assert tester.hear("ticket", ["T-4", "4"]).texts == ["4"]
     assert tester.command("count up", by=2).actions[0]["values"] == {"count": 42}
     assert tester.update_config({"prefix": "yo"}).body["config"]["word"] == "yo"

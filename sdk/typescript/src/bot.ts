@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Server } from 'node:http';
-import { fieldsOf, type Action, type Context, type Message, type Question, type Reply } from './context.ts';
+import { fieldsOf, type Action, type Message } from './actions.ts';
+import type { Context, Question, Reply } from './context.ts';
 import type {
   AnswerOf,
   ArgumentDeclaration,
@@ -20,6 +21,14 @@ import { applyManifest } from './registration.ts';
 import { gatewayUrl, webhookSecret, type Environment } from './settings.ts';
 import { signatureFault } from './signature.ts';
 import { startBackend } from './start.ts';
+import {
+  firedTimer,
+  scheduleAction,
+  timerNamed,
+  type Scheduled,
+  type ScheduleOptions,
+  type Timer,
+} from './timers.ts';
 import { UpdateHelper } from './update-helper.ts';
 
 export interface Heard {
@@ -39,6 +48,12 @@ export interface ConfigChange<Config> {
   readonly cause: string;
   /** The room whose own config has changed, or null if it was the bot's. */
   readonly roomId: string | null;
+}
+
+export interface FiredTimer {
+  readonly key: string;
+  /** When it was due. After an outage that may be long ago. */
+  readonly dueAt: Date;
 }
 
 const SEND_PATIENCE_MS = 120_000;
@@ -104,6 +119,19 @@ export class Bot<Config = JsonObject> {
     return { promptFor: (state) => ({ argument, state: { question: name, state } }) };
   }
 
+  /** Declares a handler for `context.schedule`, or for the manifest's schedule of this name. */
+  timer<State = undefined>(
+    name: string,
+    handler: (state: State, context: Context<Config>, fired: FiredTimer) => Reply,
+  ): Timer<State> {
+    this.handlers.add('timer.fired', name, (context) => {
+      const { data } = context;
+      const fired = { key: String(data.key), dueAt: new Date(String(data.due_at)) };
+      return handler(firedTimer(data).state as State, context, fired);
+    });
+    return timerNamed(name);
+  }
+
   /** Migrates the config on each edit and each new base, in place of the gateway's own copying. */
   onConfigUpdate(update: (helper: UpdateHelper) => void | Promise<void>): void {
     this.handlers.add('config.update', '', async ({ data }) => {
@@ -132,6 +160,15 @@ export class Bot<Config = JsonObject> {
     return this.act(room, { type: 'send', ...fieldsOf(message) });
   }
 
+  /** As `context.schedule`, with no command before. */
+  schedule<State>(room: string, options: ScheduleOptions, ...what: Scheduled<State>): Promise<void> {
+    return this.act(room, scheduleAction(options, ...what));
+  }
+
+  unschedule(room: string, key: string): Promise<void> {
+    return this.act(room, { type: 'unschedule', key });
+  }
+
   /** As `send`, for any actions. It resolves once the gateway has stored them. */
   async act(room: string, ...actions: readonly Action[]): Promise<void> {
     await callJson(this.gateway(this.env.BOTGATE_BOT_TOKEN || this.env.BOTGATE_ADMIN_TOKEN), {
@@ -146,6 +183,10 @@ export class Bot<Config = JsonObject> {
   /** It has no secret in it, so it can be printed or committed. */
   manifest(url = this.declaration.webhook?.url ?? this.env.WEBHOOK_URL): JsonObject {
     const { webhook, config, ...declared } = this.declaration;
+    // Otherwise the mistake would show only when the schedule is first due.
+    for (const { name, actions } of declared.schedules ?? [])
+      if (!actions && !this.handlers.find('timer.fired', name))
+        throw new Error(`The schedule "${name}" needs actions, or a handler from bot.timer with that name.`);
     const hook = this.handlers.find('config.update', '') && { update_hook: true };
     const notify = this.handlers.find('config.changed', '') && { notify: true };
     return {

@@ -1,15 +1,9 @@
+import { fieldsOf, type Action, type Message, type MessageOptions, type RoomOption } from './actions.ts';
 import { Attachment, type AttachmentFields } from './attachment.ts';
 import type { Gateway } from './gateway.ts';
 import { asString, type JsonObject } from './json.ts';
 import { MatrixClient, type RoomEvent } from './matrix.ts';
-
-/** An action as the gateway takes it. The methods of `Context` make the common ones. */
-export type Action = { readonly type: string } & JsonObject;
-
-export interface RoomOption {
-  /** The ID or alias of another of the bot's rooms, or a user ID for a direct chat. It needs `rooms`. */
-  readonly room?: string;
-}
+import { scheduleAction, type Scheduled, type ScheduleOptions } from './timers.ts';
 
 export interface MembershipOptions extends RoomOption {
   readonly reason?: string;
@@ -19,21 +13,6 @@ export interface RankOption {
   /** Lets the action reach above the power of the person who set it off. */
   readonly override_rank?: boolean;
 }
-
-export interface MessageOptions extends RoomOption {
-  readonly msgtype?: string;
-  readonly thread?: boolean | string;
-  readonly mentions?: { readonly user_ids?: readonly string[]; readonly room?: boolean };
-  readonly extra?: JsonObject;
-  /** Names the message, for a later `edit` or `redact`. */
-  readonly key?: string;
-}
-
-/** A string is plain text, so what a person typed can be passed on as it is. */
-export type Message =
-  | string
-  | (({ readonly text: string } | { readonly markdown: string } | { readonly html: string }) &
-      MessageOptions);
 
 /** One of `text`, `markdown` and `html` gives the file a caption. */
 export interface FileOptions extends Omit<MessageOptions, 'msgtype'> {
@@ -65,17 +44,13 @@ export interface Outlet {
   defer(work: () => Promise<void>): void;
 }
 
-export function fieldsOf(message: Message): JsonObject {
-  return typeof message === 'string' ? { text: message } : { ...message };
-}
-
 /** Where and by whom a handler was set off, and what it can do there. Actions are carried out in order. */
 export class Context<Config = JsonObject> {
   /** The same if the invocation comes twice, so it can make side effects happen once. */
   readonly id: string;
   /** Empty when the bot's own config has changed, which happens in no room. */
   readonly roomId: string;
-  /** Empty when nobody set the handler off, as with a change of config. */
+  /** Empty when nobody set the handler off, as with a change of config or a manifest's schedule. */
   readonly sender: string;
   readonly eventId: string;
   /** The event that set the handler off, decrypted. Null if there is none, or the homeserver no longer gives it. */
@@ -165,6 +140,15 @@ export class Context<Config = JsonObject> {
   /** The gateway keeps `state`, and gives it back with the answer. */
   ask<State>(question: Question<State>, text: string, state: State, options: AskOptions = {}): void {
     this.act({ type: 'prompt', text, ...question.promptFor(state), ...options });
+  }
+
+  /** Sets a timer that the gateway keeps. A message or actions need no backend when they are due. */
+  schedule<State>(options: ScheduleOptions & RoomOption, ...what: Scheduled<State>): void {
+    this.act(scheduleAction(options, ...what));
+  }
+
+  unschedule(key: string, options: RoomOption = {}): void {
+    this.act({ type: 'unschedule', key, ...options });
   }
 
   /** Runs `work` after the webhook has been answered. It may act for 24 hours, and is lost if this process ends. */

@@ -1,3 +1,4 @@
+import type { Action } from './actions.ts';
 import type { Attachment } from './attachment.ts';
 import type { JsonObject } from './json.ts';
 
@@ -82,6 +83,15 @@ export interface ListenerDeclaration {
   readonly own?: boolean;
 }
 
+/** With no `actions`, it calls the handler that `bot.timer` has declared under its name. */
+export interface ScheduleDeclaration {
+  readonly name: string;
+  readonly cron: string;
+  readonly timezone?: string;
+  readonly room: string;
+  readonly actions?: readonly Action[];
+}
+
 export type Permission = 'read' | 'moderate' | 'rooms' | 'commands';
 
 export interface BotDeclaration<Config = JsonObject> {
@@ -100,6 +110,7 @@ export interface BotDeclaration<Config = JsonObject> {
   readonly webhook?: { readonly url?: string; readonly secret?: string; readonly timeout_ms?: number };
   readonly config?: { readonly base: Config | string; readonly schema?: JsonObject };
   readonly react?: JsonObject;
+  readonly schedules?: readonly ScheduleDeclaration[];
 }
 
 type ItemOf<Declared> = Declared extends { enum: readonly (infer Option)[] }

@@ -1,8 +1,10 @@
-import { Context, replyWith, type Action, type Outlet, type Reply } from './context.ts';
+import type { Action } from './actions.ts';
+import { Context, replyWith, type Outlet, type Reply } from './context.ts';
 import { callJson, type Gateway } from './gateway.ts';
 import type { Handlers } from './handlers.ts';
 import { asObject, asString, type JsonObject } from './json.ts';
 import { explain } from './refusal.ts';
+import { firedTimer } from './timers.ts';
 
 /** Throw this to have the gateway try again, for up to two minutes. Any other error fails the invocation at once. */
 export class RetryLater extends Error {}
@@ -90,11 +92,18 @@ class Conversation implements Outlet {
 
 function nameIn(type: string, data: JsonObject): string {
   if (type === 'command.suggest') return `${String(data.command)} ${String(data.argument)}`;
+  if (type === 'timer.fired') return firedTimer(data).name;
   const name = data.command ?? data.listener ?? asObject(data.state).question;
   return typeof name === 'string' ? name : '';
 }
 
-const NEEDING_A_HANDLER = ['command.invoked', 'listener.matched', 'prompt.answered', 'config.update'];
+const NEEDING_A_HANDLER = [
+  'command.invoked',
+  'listener.matched',
+  'prompt.answered',
+  'timer.fired',
+  'config.update',
+];
 
 /** Runs the handler for a webhook whose signature has been checked. */
 export async function dispatch(

@@ -57,9 +57,17 @@ async function findLacking(api: BotApi, manifest: JsonObject, saved: JsonObject)
   const permissions = asArray(manifest.permissions).filter((name) => !granted.includes(name));
   const keys = keysOf(asObject(manifest.config).base);
   const config = keys.length > 0 ? await api('GET', '/config') : {};
+  const settings = ['notify', 'update_hook'].filter(
+    (name) => asObject(manifest.config)[name] && !asObject(saved.config)[name],
+  );
+  const schedules = asArray(manifest.schedules)
+    .map((schedule) => String(asObject(schedule).name))
+    .filter((name) => !asArray(saved.schedules).includes(name));
   return [
     ...permissions.map((name) => `the permission ${String(name)}`),
     ...keys.filter((key) => !Object.hasOwn(config, key)).map((key) => `the config key ${key}`),
+    ...settings.map((name) => `config.${name}`),
+    ...schedules.map((name) => `the schedule ${name}`),
   ];
 }
 

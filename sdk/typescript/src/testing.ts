@@ -1,7 +1,7 @@
 import { parse } from 'yaml';
+import type { Action } from './actions.ts';
 import type { AttachmentFields } from './attachment.ts';
 import type { Bot } from './bot.ts';
-import type { Action } from './context.ts';
 import { dispatch, type Answer, type Surroundings } from './dispatch.ts';
 import { FakeMatrix, PLACE } from './fake-matrix.ts';
 import { testGateway, type Gateway } from './gateway.ts';
@@ -18,6 +18,9 @@ export interface Outcome {
   /** The text of each action that has one. */
   readonly texts: readonly string[];
 }
+
+const TIMER_ACTIONS = ['schedule', 'unschedule'];
+const NOBODY = { sender: null, event_id: null, event: null };
 
 function messageIn({ room_id, sender, event_id }: JsonObject, body: string): JsonObject {
   const content = { msgtype: 'm.text', body };
@@ -55,14 +58,31 @@ export class Tester<Config> {
     return this.webhook('prompt.answered', { value, state });
   }
 
+  /** Fires the timer that an earlier call set: its last, or the one with this key. */
+  async fire(scheduled: Outcome, key?: string): Promise<Outcome> {
+    const last = scheduled.actions.findLast((action) =>
+      key === undefined
+        ? action.type === 'schedule'
+        : action.key === key && TIMER_ACTIONS.includes(action.type),
+    );
+    if (last?.type !== 'schedule') throw new Error(`That call left no timer${key ? ` "${key}"` : ''}.`);
+    return this.fireTimer(last, {});
+  }
+
+  /** Fires one of the manifest's `schedules`. */
+  async fireSchedule(name: string): Promise<Outcome> {
+    const schedule = this.bot.declaration.schedules?.find((one) => one.name === name);
+    if (!schedule) throw new Error(`The manifest has no schedule "${name}".`);
+    return this.fireTimer({ ...schedule, key: name }, NOBODY);
+  }
+
   updateConfig(source: JsonObject): Promise<Outcome> {
     return this.webhook('config.update', { source, base: this.base() });
   }
 
   /** Tells the bot that its config has changed, or with `roomId`, a room's. */
   changeConfig(config: Config, roomId: string | null = null): Promise<Outcome> {
-    const nobody = { sender: undefined, event_id: undefined, event: undefined };
-    return this.webhook('config.changed', { ...nobody, config, revision: 1, cause: 'edit', room_id: roomId });
+    return this.webhook('config.changed', { ...NOBODY, config, revision: 1, cause: 'edit', room_id: roomId });
   }
 
   /** The value for an argument of type `file`. */
@@ -85,6 +105,18 @@ export class Tester<Config> {
     const given = { id: 'inv_test', ...PLACE, config: this.base(), callback, ...this.fields, ...fields };
     const data = { event: messageIn(given, ''), ...given };
     return this.observe((surroundings) => dispatch(this.bot.handlers, { type, data }, surroundings));
+  }
+
+  private fireTimer(
+    { key = 'test', state, actions, room }: JsonObject,
+    fields: JsonObject,
+  ): Promise<Outcome> {
+    // The gateway carries out a timer's own actions, and calls no handler.
+    if (actions) return this.observe(() => Promise.resolve({ status: 200, body: { actions } }));
+    // An alias that the test has not set up stands for the test's own room.
+    const roomId = String(room).startsWith('!') ? room : this.matrix.aliases.get(String(room));
+    const place = roomId === undefined ? {} : { room_id: roomId };
+    return this.webhook('timer.fired', { key, state, due_at: new Date().toISOString(), ...place, ...fields });
   }
 
   private async observe(call: (surroundings: Surroundings) => Promise<Answer>): Promise<Outcome> {
