@@ -141,11 +141,21 @@ test('a tester answers or refuses any route as it is told, and names one that it
 test.for([
   [(matrix) => matrix.downloadMedia('mxc://../config'), 'not an mxc:// URI'],
   [(matrix) => matrix.getStateEvent(ROOM, 'm.room.topic', '..'), 'cannot be . or ..'],
+  [(matrix) => matrix.getMessages('.'), 'cannot be . or ..'],
+  [(matrix) => matrix.request('GET', '/_matrix/client/%2E./x?a=b'), 'cannot be . or ..'],
+  [() => new Bot({ id: '..' }, {}).send(ROOM, 'hi'), 'cannot be . or ..'],
   [(matrix) => matrix.request('GET', 'joined_rooms'), 'must start with /_matrix/'],
 ])('a request that would miss its route is not made: %#', async ([call, fault]) => {
   const tester = testerOf(({ matrix }) => call(matrix));
   await expect(tester.command('go')).rejects.toThrow(fault);
   expect(tester.matrix.requests).toEqual([]);
+});
+
+test('dots that are no whole segment of a path are let through', async () => {
+  const tester = testerOf(({ matrix }) => matrix.request('GET', '/_matrix/client/v3/.../..a?from=/../'));
+  tester.matrix.answer('GET /.../..a', { text: 'found' });
+  await tester.command('go');
+  expect(tester.matrix.requests).toMatchObject([{ path: '/.../..a' }]);
 });
 
 test('a file argument gives its text, bytes and stream, and is plain data otherwise', async () => {

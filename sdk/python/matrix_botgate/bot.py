@@ -8,7 +8,6 @@ import uuid
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar
-from urllib.parse import quote
 
 import yaml
 
@@ -25,6 +24,7 @@ from .settings import gateway_url, webhook_secret
 from .signature import signature_fault
 from .start import serve
 from .timers import Timer, schedule_action
+from .urls import bot_path
 
 SEND_PATIENCE_S = 120
 
@@ -155,7 +155,7 @@ class Bot:
 
     async def _post(self, room: str, actions: list[Json]) -> None:
         gateway = self._gateway(self._env.get("BOTGATE_BOT_TOKEN") or self._env.get("BOTGATE_ADMIN_TOKEN"))
-        path, headers = f"/api/v1/bots/{quote(self.id, safe='')}/actions", {"idempotency-key": uuid.uuid4().hex}
+        path, headers = bot_path(self.id, "/actions"), {"idempotency-key": uuid.uuid4().hex}
         await gateway(GatewayRequest("POST", path, {"room_id": room, "actions": actions}, headers, SEND_PATIENCE_S))
 
     def _gateway(self, token: str | None) -> Gateway:

@@ -9,6 +9,7 @@ from urllib.parse import quote, urlencode
 
 from .config import Json
 from .gateway import Gateway, GatewayRequest, MatrixError
+from .urls import checked_path
 
 
 class MessagesPage(NamedTuple):
@@ -127,5 +128,5 @@ class Client:
         # A whole URL would take the token elsewhere.
         if not path.startswith("/_matrix/"):
             raise ValueError(f"The path must start with /_matrix/, unlike {path}")
-        method = method.upper()
+        method, path = method.upper(), checked_path(path)
         return json.loads(await self._gateway(GatewayRequest(method, path, content, once=method == "POST")))

@@ -3,10 +3,10 @@
 import logging
 from collections.abc import Iterable
 from typing import NamedTuple
-from urllib.parse import quote
 
 from .config import Json
 from .gateway import GatewayRequest, MatrixError, gateway_at, origin_of, read_object
+from .urls import bot_path
 
 log = logging.getLogger("matrix_botgate")
 
@@ -58,7 +58,7 @@ class Registration:
         return saved
 
     async def _call(self, method: str, below: str, body: Json | None = None) -> Json:
-        path = f"/api/v1/bots/{quote(self._manifest['id'], safe='')}{below}"
+        path = bot_path(self._manifest["id"], below)
         try:
             return read_object(await self._gateway(GatewayRequest(method, path, body)))
         except MatrixError as error:

@@ -91,6 +91,10 @@ def test_a_tester_answers_or_refuses_any_route_as_it_is_told():
     ("call", "fault"),
     [
         (lambda evt: evt.client.download_media("mxc://../config"), "not an mxc:// URI"),
+        (lambda evt: evt.client.get_state_event(evt.room_id, "m.room.topic", ".."), r"cannot be \. or \.\."),
+        (lambda evt: evt.client.get_messages("."), r"cannot be \. or \.\."),
+        (lambda evt: evt.client.request("GET", "/_matrix/client/%2E./x?a=b"), r"cannot be \. or \.\."),
+        (lambda evt: type("Dots", (Bot,), {"id": ".."})({}).send(evt.room_id, "hi"), r"cannot be \. or \.\."),
         (lambda evt: evt.client.request("GET", "joined_rooms"), "must start with /_matrix/"),
     ],
 )

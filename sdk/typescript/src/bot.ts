@@ -30,6 +30,7 @@ import {
   type Timer,
 } from './timers.ts';
 import { UpdateHelper } from './update-helper.ts';
+import { botPath } from './urls.ts';
 
 export interface Heard {
   /** Each is the matched text, followed by its groups. */
@@ -173,7 +174,7 @@ export class Bot<Config = JsonObject> {
   async act(room: string, ...actions: readonly Action[]): Promise<void> {
     await callJson(this.gateway(this.env.BOTGATE_BOT_TOKEN || this.env.BOTGATE_ADMIN_TOKEN), {
       method: 'POST',
-      path: `/api/v1/bots/${encodeURIComponent(this.declaration.id)}/actions`,
+      path: botPath(this.declaration.id, '/actions'),
       body: { room_id: room, actions },
       headers: { 'idempotency-key': randomUUID() },
       patienceMs: SEND_PATIENCE_MS,

@@ -1,6 +1,7 @@
 import type { Gateway, GatewayRequest } from './gateway.ts';
 import { asArray, asObject, asString, type JsonObject } from './json.ts';
 import { MatrixError } from './refusal.ts';
+import { checkedPath } from './urls.ts';
 
 // Half of a webhook's default timeout, so that a handler still has time to answer.
 const PATIENCE_MS = 5000;
@@ -39,9 +40,6 @@ export interface MessagesPage {
 }
 
 function clientPath(...segments: readonly string[]): string {
-  // URLs resolve these two, even when they are escaped, and the request would reach another route.
-  if (segments.some((segment) => segment === '.' || segment === '..'))
-    throw new Error('A Matrix ID, event type or state key cannot be . or ..');
   return `/_matrix/client/v3/${segments.map(encodeURIComponent).join('/')}`;
 }
 
@@ -144,7 +142,8 @@ export class MatrixClient {
   async request<Result = JsonObject>(method: string, path: string, body?: unknown): Promise<Result> {
     // A whole URL would take the token elsewhere.
     if (!path.startsWith('/_matrix/')) throw new Error(`The path must start with /_matrix/, unlike ${path}`);
-    return (await (await this.call({ method: method.toUpperCase(), path, body })).json()) as Result;
+    const response = await this.call({ method: method.toUpperCase(), path: checkedPath(path), body });
+    return (await response.json()) as Result;
   }
 
   private call(request: Omit<GatewayRequest, 'patienceMs'>): Promise<Response> {

@@ -2,6 +2,7 @@
 import { callJson, gatewayAt } from './gateway.ts';
 import { asArray, asObject, asString, type JsonObject } from './json.ts';
 import { explain, MatrixError, type Issue } from './refusal.ts';
+import { botPath } from './urls.ts';
 
 const PATIENCE_MS = 5000;
 // Copies that still run on an earlier token go on getting webhooks that they can check for this long.
@@ -17,7 +18,7 @@ export interface Registered {
 function botApi(url: string, token: string, botId: unknown): BotApi {
   const gateway = gatewayAt(url, token);
   return async (method, below, body) => {
-    const path = `/api/v1/bots/${encodeURIComponent(String(botId))}${below}`;
+    const path = botPath(String(botId), below);
     try {
       return await callJson(gateway, { method, path, body, patienceMs: PATIENCE_MS });
     } catch (error) {
