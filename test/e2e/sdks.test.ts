@@ -86,9 +86,11 @@ describe.for(Object.keys(BACKENDS))('the %s SDK, with only a bot token', (id) =>
     await restart();
   });
 
-  test("listens at the stored webhook's port, and warns of the config that it cannot add", () => {
+  test("listens at the stored webhook's port, and warns of the config and the schedule that it cannot add", () => {
     expect(backend.output).toContain(`listening at http://127.0.0.1:${port}/ and is live. Invite ${userId}`);
-    expect(backend.output).toContain('cannot add: the config key absent. Apply the manifest.');
+    expect(backend.output).toContain(
+      'cannot add: the config key absent, the schedule ring. Apply the manifest.',
+    );
   });
 
   describe.for(['plain', 'encrypted'])('in a room that is %s', (kind) => {
@@ -142,6 +144,11 @@ describe.for(Object.keys(BACKENDS))('the %s SDK, with only a bot token', (id) =>
     expect(await room.json('!miss')).toEqual([404, 'M_NOT_FOUND']);
   });
 
+  test('sets a timer for a handler, and takes another back', async () => {
+    const room = await roomWithBot();
+    expect((await room.ask('!soon')).content.body).toBe('ding from bell');
+  });
+
   test('moderates, writes to a person, and leaves', async () => {
     const [room, guest] = [await roomWithBot(), await site.signUp(`guest-${id}`)];
     await room.post(`!tour ${guest.userId}`);
@@ -168,11 +175,16 @@ describe.for(Object.keys(BACKENDS))('the %s SDK, with only a bot token', (id) =>
       .toEqual(['starting', `started after ${first.event_id}`]);
   });
 
-  test('is told of the permissions that it lacks, and cannot start without commands', async () => {
+  test('is told of the permissions and settings that it lacks, and cannot start without commands', async () => {
     const room = await roomWithBot();
     await grant('commands', 'rooms');
     expect((await restart()).output).toContain('cannot add: the permission read, the permission moderate,');
     expect(await room.json('!miss')).toEqual([403, 'M_FORBIDDEN']);
+    await site.api('PUT', `/bots/${id}`, {
+      permissions: ['commands'],
+      webhook: { url: `http://127.0.0.1:${port}/` },
+    });
+    expect((await restart()).output).toContain('config.notify, the schedule ring.');
     await grant();
     const { output, exited } = await restart();
     expect(output).toMatch(/^The gateway at \S+ refused: .*commands.*\n$/);

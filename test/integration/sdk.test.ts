@@ -30,32 +30,40 @@ test("the gateway sends the vectors' webhooks as its OpenAPI document describes 
     const check = ajv.compile({ ...content['application/json'].schema, components: document.components });
     return check(value) ? [] : check.errors;
   };
-  let current;
   const answerOf = ({ body, actions }) => body ?? { actions };
-  const { bot, room } = await world.scene({ ...VECTORS.manifest, id: 'plain', webhook: undefined }, () =>
-    current.status === 200 ? answerOf(current) : status(current.status),
+  let awaited;
+  const { bot, room } = await world.scene(
+    { ...VECTORS.manifest, id: 'plain', webhook: undefined },
+    (call) => {
+      // One change of config sets off further webhooks, which are answered so as to change nothing.
+      if (call.type !== awaited?.type) return call.source && { config: call.source };
+      const exchange = awaited;
+      awaited = undefined;
+      return exchange.status === 200 ? answerOf(exchange) : status(exchange.status);
+    },
   );
-  for (current of VECTORS.exchanges) {
-    if (current.typed) await room.ask(current.typed);
-    else if (current.type === 'ping') await world.api('POST', '/bots/plain/ping');
-    else
-      expect((await world.api('PUT', '/bots/plain/config', current.data.source)).body).toMatchObject(
-        current.body,
-      );
-    expect(bot.calls.at(-1)).toMatchObject({ type: current.type, ...current.data });
-    const { requestBody, responses } = document.webhooks[current.type].post;
-    expect(faultsIn(JSON.parse(bot.requests.at(-1).raw), requestBody)).toEqual([]);
-    if (current.status === 200) expect(faultsIn(answerOf(current), responses[200])).toEqual([]);
-  }
-  current = { status: 204 };
-  await bot.save({ config: { ...VECTORS.manifest.config, update_hook: false, notify: true } });
-  await world.api('PUT', '/bots/plain/config', { count: 7 });
+  await bot.save({ schedules: VECTORS.manifest.schedules.map((one) => ({ ...one, room: room.id })) });
   await world.settle();
-  expect(bot.calls.at(-1)).toMatchObject({ type: 'config.changed', config: { count: 7 }, room_id: null });
-  const changed = document.webhooks['config.changed'].post.requestBody;
-  expect(faultsIn(JSON.parse(bot.requests.at(-1).raw), changed)).toEqual([]);
+  const causes = {
+    ping: () => world.api('POST', '/bots/plain/ping'),
+    'timer.fired': ({ data }) => world.fireTimer(bot, data.key),
+    'config.changed': ({ data }) => world.api('PUT', '/bots/plain/config', data.config),
+    'config.update': async ({ data, body }) =>
+      expect((await world.api('PUT', '/bots/plain/config', data.source)).body).toMatchObject(body),
+  };
+  for (const exchange of VECTORS.exchanges) {
+    const earlier = bot.calls.length;
+    awaited = exchange;
+    await (exchange.typed ? room.ask(exchange.typed) : causes[exchange.type](exchange));
+    await world.settle();
+    const index = bot.calls.findIndex(({ type }, i) => i >= earlier && type === exchange.type);
+    expect(bot.calls[index]).toMatchObject({ type: exchange.type, ...exchange.data });
+    const { requestBody, responses } = document.webhooks[exchange.type].post;
+    expect(faultsIn(JSON.parse(bot.requests[index].raw), requestBody)).toEqual([]);
+    if (exchange.status === 200) expect(faultsIn(answerOf(exchange), responses[200])).toEqual([]);
+  }
   expect((await bot.invocations()).filter(({ error }) => error)).toEqual([]);
-  expect(new Set(bot.calls.map(({ type }) => type))).toEqual(new Set(Object.keys(document.webhooks)));
+  expect(new Set(VECTORS.exchanges.map(({ type }) => type))).toEqual(new Set(Object.keys(document.webhooks)));
 });
 
 test('a started bot applies its own manifest, and its late actions keep their order', async () => {
@@ -67,6 +75,28 @@ test('a started bot applies its own manifest, and its late actions keep their or
   await expect
     .poll(() => room.fromBots().map(({ content }) => content.body ?? content['m.relates_to'].key))
     .toEqual(['5', 'Working', '* Done', '✅']);
+});
+
+test("the gateway takes the vectors' timers", async () => {
+  const { bot, room } = await world.scene({ permissions: ['rooms'] });
+  const actions = VECTORS.timers.map((action) => ({ ...action, room: action.room && room.id }));
+  expect((await world.api('POST', `/bots/${bot.id}/actions`, { room_id: room.id, actions })).status).toBe(
+    202,
+  );
+  await expect.poll(room.answers).toEqual(['*now*']);
+  expect((await world.api('GET', `/bots/${bot.id}/timers`)).body.items).toMatchObject([
+    { timezone: 'Asia/Tokyo' },
+  ]);
+});
+
+test("a manifest's schedule calls the handler of its name, and what that returns reaches the room", async () => {
+  const { bot: stored, room } = await world.scene();
+  const schedules = [{ name: 'morning', cron: '0 9 * * 1-5', room: room.id }];
+  const bot = new Bot({ id: stored.id, schedules }, gatewayEnv());
+  bot.timer('morning', () => 'Good morning');
+  await bot.apply(await serve(bot.node));
+  await world.fireTimer(stored, 'morning');
+  expect(room.answers()).toEqual(['Good morning']);
 });
 
 const MOUNTS = {

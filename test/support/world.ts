@@ -29,6 +29,16 @@ export class World extends Site {
     await vi.waitUntil(isQuiet, { interval: 5, timeout: 120_000 });
   }
 
+  /** Makes a timer due, and waits until it has fired and all has gone out. */
+  async fireTimer({ id }, key) {
+    const where = 'where bot_id = $1 and key = $2';
+    await this.sql(`update timers set due_at = date_trunc('second', now()) ${where}`, id, key);
+    const hasFired = async () =>
+      (await this.sql(`select from timers ${where} and due_at <= now()`, id, key)).length === 0;
+    await vi.waitUntil(hasFired, 20_000);
+    await this.settle();
+  }
+
   /** Runs a second replica until the test ends. Transactions go to each in turn. Returns its API's URL. */
   async secondReplica({ onTestFinished }) {
     const ports = await this.otherPorts();

@@ -78,3 +78,10 @@ test('a schedule with neither actions nor a handler is named before it is ever d
   expect(new Bot({ id: 'x', schedules: withActions }, {}).manifest().schedules).toEqual(withActions);
   expect(() => new Bot({ id: 'x', schedules: [DAILY] }, {}).manifest()).toThrow('"daily" needs actions');
 });
+
+test('a timer that was set with no key fires with none', async () => {
+  const { bot, tester } = setUp();
+  const keyless = bot.timer('keyless', (_state, _context, { key }) => JSON.stringify(key));
+  const set = await tester.run(() => bot.schedule('!r', { in_s: 1 }, keyless));
+  expect((await tester.fire(set)).texts).toEqual(['null']);
+});

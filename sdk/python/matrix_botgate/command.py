@@ -172,6 +172,6 @@ def question(**keys: Any) -> Callable[[Handler], Question]:
 def timer(name: str | None = None) -> Callable[[Handler], Timer]:
     """Declares a handler for `evt.schedule`, or for the manifest's schedule of its name. The method gets the state.
 
-    The name is by default the method's. `evt.data` has the timer's `key` and `due_at`.
+    The name is by default the method's. `evt.data` has the timer's `due_at`, and its `key` or None.
     """
     return lambda handler: Timer(handler, name or handler.__name__)

@@ -139,7 +139,7 @@ class Tester:
         room_id = room if room.startswith("!") else self.matrix.aliases.get(room)
         place = {"room_id": room_id} if room_id else {}
         due_at = datetime.now(timezone.utc).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-        key, state = timer.get("key", "test"), timer.get("state")
+        key, state = timer.get("key"), timer.get("state")
         return self.webhook("timer.fired", key=key, state=state, due_at=due_at, **place, **fields)
 
     async def _observe(self, call: Callable[[Surroundings], Awaitable[Answer]]) -> Outcome:

@@ -30,7 +30,7 @@ def fired_timer(data: Json) -> FiredTimer:
     state = data.get("state")
     if isinstance(state, dict) and isinstance(state.get("timer"), str):
         return FiredTimer(state["timer"], state.get("state"))
-    return FiredTimer(data["key"], state)
+    return FiredTimer(data.get("key") or "", state)
 
 
 def schedule_action(what: str | list[Json] | Timer, state: Any, fields: Json) -> Json:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from datetime import datetime, timedelta, timezone
 
 from matrix_botgate import Bot, MatrixError, command
 
@@ -13,7 +14,10 @@ async def show(evt, value):
 class Probe(Bot):
     id = os.environ["BOT_ID"]
     base_config = "log: ''\nabsent: 1\n"
-    manifest_keys = {"permissions": ["read", "moderate", "rooms", "commands"]}
+    manifest_keys = {
+        "permissions": ["read", "moderate", "rooms", "commands"],
+        "schedules": [{"name": "ring", "cron": "0 9 * * *", "room": "!absent:a.example"}],
+    }
 
     async def on_start(self):
         room = os.environ.get("GREET")
@@ -22,6 +26,16 @@ class Probe(Bot):
 
     async def on_config_change(self, evt):
         await evt.respond(f"config of {evt.room_id or 'the bot'}", markdown=False, room=self.config["log"])
+
+    @command.timer()
+    async def ring(self, evt, word):
+        await evt.reply(f"{word} from {evt.data['key']}")
+
+    @command.new()
+    async def soon(self, evt):
+        await evt.schedule("never", key="dropped", in_s=1)
+        await evt.unschedule("dropped")
+        await evt.schedule(self.ring, "ding", key="bell", at=datetime.now(timezone.utc) + timedelta(seconds=2))
 
     @command.on("m.room.member", own=True)
     async def member(self, evt):

@@ -52,7 +52,8 @@ export interface ConfigChange<Config> {
 }
 
 export interface FiredTimer {
-  readonly key: string;
+  /** Null if it was set with none. */
+  readonly key: string | null;
   /** When it was due. After an outage that may be long ago. */
   readonly dueAt: Date;
 }
@@ -127,7 +128,7 @@ export class Bot<Config = JsonObject> {
   ): Timer<State> {
     this.handlers.add('timer.fired', name, (context) => {
       const { data } = context;
-      const fired = { key: String(data.key), dueAt: new Date(String(data.due_at)) };
+      const fired = { key: asString(data.key) ?? null, dueAt: new Date(String(data.due_at)) };
       return handler(firedTimer(data).state as State, context, fired);
     });
     return timerNamed(name);

@@ -108,7 +108,7 @@ export class Tester<Config> {
   }
 
   private fireTimer(
-    { key = 'test', state, actions, room }: JsonObject,
+    { key = null, state = null, actions, room }: JsonObject,
     fields: JsonObject,
   ): Promise<Outcome> {
     // The gateway carries out a timer's own actions, and calls no handler.

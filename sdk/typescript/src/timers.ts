@@ -28,7 +28,7 @@ export function timerNamed<State>(name: string): Timer<State> {
 export function firedTimer({ key, state }: JsonObject): { name: string; state: unknown } {
   const name = asString(asObject(state).timer);
   return name === undefined
-    ? { name: String(key), state: state ?? undefined }
+    ? { name: asString(key) ?? '', state: state ?? undefined }
     : { name, state: asObject(state).state };
 }
 

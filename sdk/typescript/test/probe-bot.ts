@@ -6,6 +6,7 @@ const bot = new Bot({
   id: BOT_ID,
   permissions: ['read', 'moderate', 'rooms', 'commands'],
   config: { base: { log: '', absent: 1 } },
+  schedules: [{ name: 'ring', cron: '0 9 * * *', room: '!absent:a.example' }],
 });
 
 const userIdIn = ({ data }: Context<unknown>): string => (data.bot as { user_id: string }).user_id;
@@ -67,6 +68,14 @@ bot.command({ name: 'tour', arguments: [{ name: 'user', type: 'user_id' }] }, ({
   context.setPower(user, 10);
   context.send({ text: 'psst', room: user });
   context.leave({ reason: 'done' });
+});
+
+const ring = bot.timer('ring', (word: string, _context, { key }) => `${word} from ${key}`);
+
+bot.command({ name: 'soon' }, (_, context) => {
+  context.schedule({ key: 'dropped', in_s: 1 }, 'never');
+  context.unschedule('dropped');
+  context.schedule({ key: 'bell', at: new Date(Date.now() + 2000) }, ring, 'ding');
 });
 
 await bot.start();
