@@ -38,7 +38,7 @@ export async function startExamples(installation: Installation, cleanup: Cleanup
   const env = { WEBHOOK_SECRET: generateSecret(), WEBHOOK_PORT: String(await freePort()) };
   const [, ...lines] = await Promise.all([
     start('echo', env),
-    ...['dice', 'kitchen', 'karma', 'moderator', 'word-count'].map((name) => start(name)),
+    ...['dice', 'kitchen', 'karma', 'moderator', 'reminder', 'word-count'].map((name) => start(name)),
   ]);
 
   const userIds = lines.map((line) => line.slice(line.lastIndexOf(' ') + 1));

@@ -1,8 +1,13 @@
-// Prompts, suggestions, a confirmation, a question of the bot's own, and late replies.
+// Prompts, suggestions, a confirmation, a question of the bot's own, a late reply, and a timer's handler.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Bot } from 'matrix-botgate-sdk';
 
 const bot = new Bot({ id: 'kitchen', display_name: 'Kitchen' });
+
+const ring = bot.timer('ring', ({ seconds, cook }: { seconds: number; cook: string }) => ({
+  text: `${seconds} s are up.`,
+  mentions: { user_ids: [cook] },
+}));
 
 bot.command(
   {
@@ -12,10 +17,7 @@ bot.command(
   },
   ({ seconds }, context) => {
     context.react('⏲️');
-    context.later(async () => {
-      await sleep(seconds * 1000);
-      return { text: `${seconds} s are up.`, mentions: { user_ids: [context.sender] } };
-    });
+    context.schedule({ in_s: seconds }, ring, { seconds, cook: context.sender });
   },
 );
 

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { destination } from 'pino';
 import { startGateway } from '../../src/gateway.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
-import { asArray, asObject } from '../../src/support/json.ts';
+import { asArray, asObject, type JsonObject } from '../../src/support/json.ts';
 import { explain } from '../../src/support/refusal.ts';
 import { startExamples } from '../examples.ts';
 import { prepareInstallation, type Installation } from '../installation.ts';
@@ -21,7 +21,7 @@ const SUGGESTIONS = [
   '!echo hi',
   '!roll 20',
   '!roll two',
-  '!timer 3',
+  '!remind 5s tea',
   '!brew',
   '!pizza',
   'tea++',
@@ -30,6 +30,8 @@ const SUGGESTIONS = [
 const ATTACH = '/attach README.md !wc';
 const BAN = `!mod ban #demo:${SERVER_NAME} 5 no @troll:${SERVER_NAME}`;
 const MODERATOR = `@bot_mod:${SERVER_NAME}`;
+// After piped input, this long for late answers and for the timers that are due by then.
+const LINGER_MS = 60_000;
 const cleanup = new Cleanup();
 
 async function startHomeserver({ registration }: Installation): Promise<{ url: string; isReal: boolean }> {
@@ -53,6 +55,15 @@ async function addTroll(homeserverUrl: string, host: Person): Promise<void> {
   await troll.register('troll', randomBytes(9).toString('base64url'));
   await host.invite(troll.userId);
   await troll.join(host.roomId);
+}
+
+async function isTimerDue({ apiUrl, adminToken }: Installation, by: number): Promise<boolean> {
+  const list = async (path: string): Promise<JsonObject[]> =>
+    asArray((await callJson('GET', apiUrl + path, adminToken)).items).map(asObject);
+  for (const { id } of await list('/bots'))
+    for (const { due_at, cron } of await list(`/bots/${String(id)}/timers`))
+      if (cron === null && Date.parse(String(due_at)) < by) return true;
+  return false;
 }
 
 async function isAnswerDue({ apiUrl, adminToken }: Installation): Promise<boolean> {
@@ -105,7 +116,11 @@ Try:  ${SUGGESTIONS.join('   ')}
 `);
   await chat.run();
   if (process.stdin.isTTY) return;
-  await waitUntil(async () => !(await isAnswerDue(installation)), 60_000);
+  const end = Date.now() + LINGER_MS;
+  await waitUntil(
+    async () => !(await isTimerDue(installation, end)) && !(await isAnswerDue(installation)),
+    LINGER_MS,
+  );
   await sleep(300);
   await chat.waitForPause();
 }

@@ -30,13 +30,14 @@ test(
   { timeout: 400_000 },
   async (context) => {
     const { code, stdout } = await demo(
-      `${ATTACH_AND_BAN}!echo hi\n!brew\n2\noat milk\nyes\n`,
+      `${ATTACH_AND_BAN}!echo hi\n!brew\n2\noat milk\nyes\n!remind 4s tea\n!remind 1h cake\n`,
       () => ({}),
       context,
     );
     expect(stdout).toContain(`You are in a room on Synapse ${SYNAPSE_VERSION}`);
     expect(stdout).toContain('> !echo hi\nEcho: hi\n');
     expect(stdout).toContain('Kitchen: Your coffee with oat milk is ready.');
+    expect(stdout).toContain('Reminder: ⏰ tea');
     expectCountAndBan(stdout);
     expect(code).toBe(0);
     await expect(fetch(/homeserver (http\S+),/.exec(stdout)[1])).rejects.toThrow();

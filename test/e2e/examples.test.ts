@@ -39,7 +39,7 @@ test('karma counts votes in the config of the room', async () => {
   expect(await ask('!karma')).toBe('cake: 1');
 });
 
-test('the kitchen answers late, suggests, and asks a question of its own', async () => {
+test('the kitchen rings, answers late, suggests, and asks a question of its own', async () => {
   const late = await room.ask('!timer 1');
   expect(late.content).toMatchObject({ body: '1 s are up.', 'm.mentions': { user_ids: [site.ana.userId] } });
   await sayUntil('!brew tea', /3\. lemon/);
