@@ -2,6 +2,7 @@ import { request } from 'undici';
 import type { Page } from '../http/responses.ts';
 import { localUrl, readSetting } from '../settings.ts';
 import { parseJson, type JsonObject } from '../support/json.ts';
+import { checkSegments } from '../support/paths.ts';
 import { explain, Refusal } from '../support/refusal.ts';
 
 type Query = Readonly<Record<string, string | undefined>>;
@@ -9,13 +10,6 @@ type Query = Readonly<Record<string, string | undefined>>;
 export function withQuery(path: string, query: Query): string {
   const given = Object.entries(query).filter((entry): entry is [string, string] => entry[1] !== undefined);
   return `${path}?${new URLSearchParams(given).toString()}`;
-}
-
-/** A URL drops `.` and `..` even when escaped, so `DELETE /bots/a/tokens/..` would delete the bot. */
-function checkSegments(path: string): void {
-  const segments = path.replace(/\?.*/, '').split('/').slice(1);
-  const bad = segments.find((segment) => ['', '.', '..'].includes(segment));
-  if (bad !== undefined) throw new Error(`An ID cannot be ${bad === '' ? 'empty' : `"${bad}"`}.`);
 }
 
 /** The admin API of the gateway that the settings describe. */

@@ -1,10 +1,9 @@
-import { readFileSync } from 'node:fs';
 import type { RevisionView, SavedConfigView } from '../http/responses.ts';
-import { inFile } from '../engine/bots/manifest-files.ts';
 import { PATH, PATH_RULE, splitPath, urlPath } from '../support/paths.ts';
 import { Refusal } from '../support/refusal.ts';
 import { parseYaml } from '../support/yaml.ts';
 import type { Api } from './api.ts';
+import { readInput } from './input.ts';
 import { print, printWarnings, table, type OutputOptions } from './output.ts';
 
 export interface ConfigOptions extends OutputOptions {
@@ -37,7 +36,7 @@ export async function getConfig(api: Api, options: ConfigOptions, bot: string): 
 }
 
 export async function putConfig(api: Api, options: ConfigOptions, bot: string, file: string): Promise<void> {
-  const bytes = inFile(file, () => readFileSync(file === '-' ? 0 : file));
+  const bytes = readInput(file);
   const saved = await api
     .call<SavedConfigView>('PUT', pathOf(options, bot), bytes)
     .catch((error: unknown) => {

@@ -1,14 +1,18 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
+import { HOOK_FORMATS } from '../model/hook.ts';
 import { readEnvironment } from '../settings.ts';
 import { explain } from '../support/refusal.ts';
+import { listChoices } from '../support/text.ts';
 import { Api } from './api.ts';
 import type { ApplyOptions } from './apply.ts';
 import * as bots from './bots.ts';
 import * as configs from './config.ts';
+import * as hooks from './hooks.ts';
 import type { InitOptions } from './init.ts';
 import { getInvocation, listInvocations, replayInvocation } from './invocations.ts';
 import * as jobs from './jobs.ts';
+import * as timers from './timers.ts';
 import * as tokens from './tokens.ts';
 import { tryMessage } from './try.ts';
 
@@ -82,6 +86,23 @@ apiCommand(tokenGroup, 'create <bot>', 'print a new token; it is shown only now'
 );
 apiCommand(tokenGroup, 'list <bot>', "list the IDs and names of the bot's tokens", tokens.listTokens);
 apiCommand(tokenGroup, 'revoke <bot> <id>', 'revoke a token by its ID', tokens.revokeToken);
+
+const timerGroup = program.command('timers').description('list and delete the timers of a bot');
+apiCommand(timerGroup, 'list <bot>', 'list the timers with their last results', timers.listTimers).option(
+  '--room <room>',
+  'only those in one room, by its ID or its alias',
+);
+apiCommand(timerGroup, 'delete <bot> <timer>', 'delete a timer by its ID', timers.deleteTimer);
+
+const hookGroup = program.command('hooks').description('set, list and delete the incoming hooks of a bot');
+apiCommand(hookGroup, 'set <bot> <name>', 'create or replace a hook, and print its URL', hooks.setHook)
+  .requiredOption('--room <room>', "where it posts: the ID or alias of one of the bot's rooms")
+  .option('--format <format>', `what its sender sends: ${listChoices(HOOK_FORMATS)} (default: slack)`)
+  .option('--template <file>', 'a Jinja template for the json format, or - for standard input')
+  .option('--token <token>', 'the secret end of its URL; the process list shows this')
+  .option('--token-file <file>', 'read the token from a file, or with - from standard input');
+apiCommand(hookGroup, 'list <bot>', 'list the hooks with their last results', hooks.listHooks);
+apiCommand(hookGroup, 'delete <bot> <name>', 'delete a hook; its URL stops working', hooks.deleteHook);
 
 const invocations = program.command('invocations').description('see what ran, and why it failed');
 apiCommand(invocations, 'list', 'list the latest invocations', listInvocations)

@@ -1,4 +1,5 @@
 import { stringify } from 'yaml';
+import type { HookView } from '../http/responses.ts';
 import { asArray } from '../support/json.ts';
 import type { Issue } from '../support/refusal.ts';
 
@@ -24,6 +25,12 @@ export function table(rows: readonly (readonly (string | number | null)[])[]): s
         .trimEnd(),
     )
     .join('\n');
+}
+
+/** What came of a timer's latest firing, or of a hook's latest request. */
+export function lastResult(last: HookView['last']): string {
+  if (!last) return 'none yet';
+  return `${last.at} ${last.status}${last.error === null ? '' : `  (${last.error})`}`;
 }
 
 /** Prints `value` for a script, or its description for a person. */

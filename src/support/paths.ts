@@ -16,3 +16,10 @@ export function valueAt(value: unknown, keys: readonly string[]): unknown {
 export function urlPath(parts: TemplateStringsArray, ...values: string[]): string {
   return String.raw(parts, ...values.map(encodeURIComponent));
 }
+
+/** A URL drops `.` and `..` even when escaped, so `DELETE /bots/a/tokens/..` would delete the bot. */
+export function checkSegments(path: string): void {
+  const segments = path.replace(/\?.*/, '').split('/').slice(1);
+  const bad = segments.find((segment) => ['', '.', '..'].includes(segment));
+  if (bad !== undefined) throw new Error(`An ID cannot be ${bad === '' ? 'empty' : `"${bad}"`}.`);
+}

@@ -15,8 +15,12 @@ export function run(command, args, { input = '', ...options } = {}) {
   });
 }
 
-export function botgate(args, cwd, env = {}) {
-  return run(process.execPath, [...FROM_SOURCE, ...args], { cwd, env: { PATH: process.env.PATH, ...env } });
+export function botgate(args, cwd, env = {}, input = '') {
+  return run(process.execPath, [...FROM_SOURCE, ...args], {
+    cwd,
+    input,
+    env: { PATH: process.env.PATH, ...env },
+  });
 }
 
 /** A command that goes on running. */
