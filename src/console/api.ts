@@ -1,3 +1,4 @@
+import { checkSegments } from '../support/paths.ts';
 import { Refusal } from '../support/refusal.ts';
 
 const KEY = 'botgate.token';
@@ -19,6 +20,7 @@ export async function request(
   body?: string,
   headers: Record<string, string> = {},
 ): Promise<Response> {
+  checkSegments(route);
   const response = await fetch(`../api/v1${route}`, {
     method,
     body,

@@ -4,10 +4,12 @@ import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { ConfigEditor, ManifestEditor } from './documents.tsx';
 import { useLoaded, useTask } from './hooks.ts';
+import { IncomingHooks } from './incoming-hooks.tsx';
 import { Invocations } from './invocations.tsx';
 import { Jobs } from './jobs.tsx';
 import { Await, Fault, Status } from './widgets.tsx';
 import { Rooms } from './rooms.tsx';
+import { Timers } from './timers.tsx';
 import { Tokens } from './tokens.tsx';
 import { Traffic } from './traffic.tsx';
 import { Trial } from './dry-run.tsx';
@@ -27,6 +29,8 @@ const TABS = {
   manifest: ManifestEditor,
   config: ConfigEditor,
   rooms: Rooms,
+  timers: Timers,
+  hooks: IncomingHooks,
   jobs: Jobs,
   tokens: Tokens,
 };

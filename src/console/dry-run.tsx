@@ -49,7 +49,7 @@ export function Trial({ bot }: { bot: BotView }): VNode {
   );
   return (
     <>
-      <form class="trial" onSubmit={submit}>
+      <form class="fields" onSubmit={submit}>
         <label class="wide">
           Message
           <input name="body" placeholder="!help" autocomplete="off" required />

@@ -1,44 +1,16 @@
 import type { VNode } from 'preact';
-import { useRef, useState } from 'preact/hooks';
+import { useState } from 'preact/hooks';
 import type { z } from 'zod';
 import type { BotView, tokenView } from '../http/responses.ts';
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { usePaged, useTask } from './hooks.ts';
+import { NewSecret } from './new-secret.tsx';
 import { Permissions } from './permissions.tsx';
 import { Fault, onFields, Table, Time } from './widgets.tsx';
 
 type TokenView = z.output<typeof tokenView>;
 type IssuedToken = TokenView & { token: string };
-
-function NewToken({ issued, onDone }: { issued: IssuedToken; onDone: () => void }): VNode {
-  const field = useRef<HTMLInputElement>(null);
-  const [outcome, setOutcome] = useState('');
-  const copy = async (): Promise<void> => {
-    try {
-      await navigator.clipboard.writeText(issued.token);
-      setOutcome('Copied.');
-    } catch {
-      // A page on plain HTTP has no clipboard, unless it comes from localhost.
-      field.current?.focus();
-      field.current?.select();
-      setOutcome('The browser does not let this page copy. The token is selected: copy it yourself.');
-    }
-  };
-  return (
-    <section class="notice new-token">
-      <p role="alert">Copy the new token and keep it safe. It is shown only now.</p>
-      <div class="row">
-        <input ref={field} class="id" aria-label="New token" value={issued.token} readOnly />
-        <button class="primary" onClick={() => void copy()}>
-          Copy
-        </button>
-        <button onClick={onDone}>Done</button>
-      </div>
-      <p role="status">{outcome}</p>
-    </section>
-  );
-}
 
 export function Tokens({ bot }: { bot: BotView }): VNode {
   const path = urlPath`/bots/${bot.id}/tokens`;
@@ -63,7 +35,7 @@ export function Tokens({ bot }: { bot: BotView }): VNode {
     <>
       <Permissions bot={bot} />
       {issued ? (
-        <NewToken issued={issued} onDone={() => setIssued(undefined)} />
+        <NewSecret noun="token" value={issued.token} onDone={() => setIssued(undefined)} />
       ) : (
         <form class="row" onSubmit={onFields(({ name }) => create(name))}>
           <input

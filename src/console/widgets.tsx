@@ -1,4 +1,5 @@
 import type { ComponentChildren, VNode } from 'preact';
+import type { HookView } from '../http/responses.ts';
 import { explain } from '../support/refusal.ts';
 import type { Loaded, Paged } from './hooks.ts';
 
@@ -28,6 +29,17 @@ export function Time({ at }: { at: string }): VNode {
 export function Place({ roomId }: { roomId: string | null }): VNode {
   if (!roomId) return <span class="quiet">no room</span>;
   return <span>{roomId.startsWith('@') ? `the direct chat with ${roomId}` : roomId}</span>;
+}
+
+/** What came of a timer's latest firing, or of a hook's latest request. */
+export function LastResult({ last, none }: { last: HookView['last']; none: string }): VNode {
+  if (!last) return <span class="quiet">{none}</span>;
+  return (
+    <>
+      <Status value={last.status} /> <Time at={last.at} />
+      <div class="quiet">{last.error}</div>
+    </>
+  );
 }
 
 export function Json({ value }: { value: unknown }): VNode {

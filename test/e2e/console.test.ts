@@ -326,3 +326,101 @@ test.for([
   await page.getByRole('button', { name: /echo text=/ }).press('Enter');
   await page.sees(`${id} in ${place}`);
 });
+
+test('timers show their state and last result on any screen, and deleting one asks first', async (context) => {
+  const { bot, room } = await world.scene({}, () => status(422, `No <b>kettle</b> at ${'long'.repeat(30)}`));
+  const page = await open(context, `bots/${bot.id}/timers`);
+  await page.sees('This bot has no timers');
+  await bot.save({
+    schedules: [
+      { name: 'standup', cron: '0 9 1 1 *', timezone: 'America/Argentina/Buenos_Aires', room: room.id },
+    ],
+  });
+  await world.fireTimer(bot, 'standup');
+  const actions = [
+    { type: 'schedule', key: 'tea', in_s: 3600, state: { cups: 2 } },
+    { type: 'schedule', key: 'k'.repeat(60), in_s: 200_000, actions: [{ type: 'reply', text: 'Tea!' }] },
+  ];
+  await world.api('POST', `/bots/${bot.id}/actions`, { room_id: room.id, actions });
+  await page.sees(/0 9 1 1 \*\s+America.*standup.*failed.*No <b>kettle.*In the manifest/s);
+  await page.sees(/Actions: reply.*Has not fired yet/s);
+  expect(
+    await page
+      .getByRole('row', { name: /standup/ })
+      .getByRole('button')
+      .count(),
+  ).toBe(0);
+  await page.getByText('State', { exact: true }).press('Enter');
+  await page.sees('"cups": 2');
+  await expectToFit(page, 'timers');
+
+  const tea = page.getByRole('row', { name: /tea Calls/ });
+  const keys = async () =>
+    (await world.api('GET', `/bots/${bot.id}/timers`)).body.items.map(({ key }) => key);
+  page.dialogs.agrees = false;
+  await tea.getByRole('button').press('Enter');
+  expect(page.dialogs.asked).toEqual([expect.stringContaining('Delete the timer tea?')]);
+  expect(await keys()).toContain('tea');
+  page.dialogs.agrees = true;
+  await tea.getByRole('button').press('Enter');
+  await tea.waitFor({ state: 'detached' });
+  expect(await keys()).toHaveLength(2);
+});
+
+async function createHook(page, name, room) {
+  await page.getByLabel('Name').fill(name);
+  await page.getByLabel('Room').fill(room);
+  await page.push('Create hook');
+}
+
+test("a new hook's URL is shown once and posts to the room, until the hook is deleted", async (context) => {
+  const { bot, room } = await world.scene();
+  const page = await open(context, `bots/${bot.id}/hooks`);
+  await page.sees('This bot has no hooks');
+  await page.getByLabel('Format').selectOption('json');
+  await page.getByLabel('Template').fill('Build {{ body.number }} is done.');
+  await createHook(page, 'builds', room.id);
+  const url = await page.getByLabel('New URL').inputValue();
+  await page.sees(/builds.*No request yet/s);
+  await expectToFit(page, 'hook-url');
+  const post = async () => (await world.api('POST', url, { number: 7 }, { authorization: '' })).status;
+  expect(await post()).toBeLessThan(300);
+  await page.sees(/builds.*json.*succeeded/s);
+  await expect.poll(room.answers).toEqual(['Build 7 is done.']);
+
+  await page.push('Done');
+  await page.getByLabel('Format').selectOption('json');
+  await page.locator('summary').press('Enter');
+  await page.sees('Build {{ body.number }} is done.');
+  expect(await page.getByLabel('New URL').count()).toBe(0);
+  expect(await page.content()).not.toContain(url);
+  await expectToFit(page, 'hooks');
+  await page
+    .getByRole('row', { name: /builds/ })
+    .getByRole('button')
+    .press('Enter');
+  await page.sees('This bot has no hooks');
+  expect(page.dialogs.asked).toEqual([expect.stringContaining('Delete the hook builds?')]);
+  expect(await post()).toBe(404);
+});
+
+test('a hook that cannot be made says why, and one of the same name is replaced only when told to', async (context) => {
+  const { bot, room } = await world.scene();
+  const path = `/bots/${bot.id}/hooks`;
+  await world.api('PUT', `${path}/alerts`, { room: room.id, format: 'discord', token: 'secret'.repeat(6) });
+  const formats = async () => (await world.api('GET', path)).body.items.map(({ format }) => format);
+  const page = await open(context, `bots/${bot.id}/hooks`);
+  await page.sees(/alerts.*discord/s);
+  await createHook(page, '..', room.id);
+  await page.sees('An ID cannot be ".."');
+  await createHook(page, 'other', 'no room');
+  await expect.poll(() => page.getByRole('alert').innerText()).toContain('room');
+  page.dialogs.agrees = false;
+  await createHook(page, 'alerts', room.id);
+  expect(page.dialogs.asked).toEqual(['There already is a hook alerts. Replace it? It keeps its URL.']);
+  expect(await formats()).toEqual(['discord']);
+  page.dialogs.agrees = true;
+  await page.push('Create hook');
+  await page.sees('alerts is saved. Its URL stays as it was.');
+  expect(await formats()).toEqual(['slack']);
+});
