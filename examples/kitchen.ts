@@ -4,9 +4,9 @@ import { Bot } from 'matrix-botgate-sdk';
 
 const bot = new Bot({ id: 'kitchen', display_name: 'Kitchen' });
 
-const ring = bot.timer('ring', ({ seconds, cook }: { seconds: number; cook: string }) => ({
+const ring = bot.timer('ring', (seconds: number, { sender }) => ({
   text: `${seconds} s are up.`,
-  mentions: { user_ids: [cook] },
+  mentions: { user_ids: [sender] },
 }));
 
 bot.command(
@@ -17,7 +17,7 @@ bot.command(
   },
   ({ seconds }, context) => {
     context.react('⏲️');
-    context.schedule({ in_s: seconds }, ring, { seconds, cook: context.sender });
+    context.schedule({ in_s: seconds }, ring, seconds);
   },
 );
 
