@@ -383,7 +383,8 @@ test("a new hook's URL is shown once and posts to the room, until the hook is de
   const url = await page.getByLabel('New URL').inputValue();
   await page.sees(/builds.*No request yet/s);
   await expectToFit(page, 'hook-url');
-  const post = async () => (await world.api('POST', url, { number: 7 }, { authorization: '' })).status;
+  const request = { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{"number":7}' };
+  const post = async () => (await fetch(url, request)).status;
   expect(await post()).toBeLessThan(300);
   await page.sees(/builds.*json.*succeeded/s);
   await expect.poll(room.answers).toEqual(['Build 7 is done.']);
