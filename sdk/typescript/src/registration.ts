@@ -2,6 +2,7 @@
 import { callJson, gatewayAt } from './gateway.ts';
 import { asArray, asObject, asString, type JsonObject } from './json.ts';
 import { explain, MatrixError, type Issue } from './refusal.ts';
+import { botPath } from './urls.ts';
 
 const PATIENCE_MS = 5000;
 // Copies that still run on an earlier token go on getting webhooks that they can check for this long.
@@ -17,7 +18,7 @@ export interface Registered {
 function botApi(url: string, token: string, botId: unknown): BotApi {
   const gateway = gatewayAt(url, token);
   return async (method, below, body) => {
-    const path = `/api/v1/bots/${encodeURIComponent(String(botId))}${below}`;
+    const path = botPath(String(botId), below);
     try {
       return await callJson(gateway, { method, path, body, patienceMs: PATIENCE_MS });
     } catch (error) {
@@ -57,9 +58,17 @@ async function findLacking(api: BotApi, manifest: JsonObject, saved: JsonObject)
   const permissions = asArray(manifest.permissions).filter((name) => !granted.includes(name));
   const keys = keysOf(asObject(manifest.config).base);
   const config = keys.length > 0 ? await api('GET', '/config') : {};
+  const settings = ['notify', 'update_hook'].filter(
+    (name) => asObject(manifest.config)[name] && !asObject(saved.config)[name],
+  );
+  const schedules = asArray(manifest.schedules)
+    .map((schedule) => String(asObject(schedule).name))
+    .filter((name) => !asArray(saved.schedules).includes(name));
   return [
     ...permissions.map((name) => `the permission ${String(name)}`),
     ...keys.filter((key) => !Object.hasOwn(config, key)).map((key) => `the config key ${key}`),
+    ...settings.map((name) => `config.${name}`),
+    ...schedules.map((name) => `the schedule ${name}`),
   ];
 }
 
