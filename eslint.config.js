@@ -6,9 +6,9 @@ import ts from 'typescript-eslint';
 // A folder may import only from the rows above its own. Those in one row do not know each other.
 const layers = {
   src: [['support'], ['model'], ['language', 'matrix', 'store'], ['engine'], ['http'], ['cli', 'console']],
-  'src/language': [['patterns', 'config'], ['commands'], ['actions'], ['rules']],
+  'src/language': [['patterns', 'config'], ['commands'], ['actions'], ['rules'], ['hooks']],
   'src/engine': [['bots', 'encryption'], ['prompts'], ['routing', 'delivery']],
-  'src/http': [['appservice', 'admin', 'backend']],
+  'src/http': [['appservice', 'admin', 'backend', 'hooks']],
 };
 
 /** The folders that one may not import, for its own level and each level above it. */

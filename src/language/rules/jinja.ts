@@ -11,6 +11,8 @@ export interface Rendering {
   readonly random: () => number;
   /** Whether people's text has been escaped as HTML already. */
   readonly isEscaped: boolean;
+  /** Whether `a.b.c` is undefined, and no error, when `a` has no `b`. */
+  readonly isChainable?: boolean;
 }
 
 const ESCAPED: Readonly<Record<string, string>> = { amp: '&', lt: '<', gt: '>', quot: '"', '#39': "'" };
@@ -91,6 +93,11 @@ class Jinja {
     this.environment = undefined;
   }
 
+  /** Only the engine's own complaints are plain errors. After any other it may have been stopped halfway. */
+  recoverFrom(error: unknown): void {
+    if ((error as Error).constructor.name !== 'Error') this.discard();
+  }
+
   /** Why a template cannot work, if that can be told without running it. */
   fault(source: string): string | undefined {
     const environment = this.prepare();
@@ -112,13 +119,18 @@ class Jinja {
   }
 
   evaluate(expression: string, context: JsonObject, rendering: Rendering): unknown {
-    this.rendering = rendering;
-    return plain(this.prepare().evalExpr(expression, context));
+    return plain(this.prepareFor(rendering).evalExpr(expression, context));
   }
 
   render(source: string, context: JsonObject, rendering: Rendering): string {
+    return this.prepareFor(rendering).renderStr(source, context);
+  }
+
+  private prepareFor(rendering: Rendering): Environment {
+    const environment = this.prepare();
     this.rendering = rendering;
-    return this.prepare().renderStr(source, context);
+    environment.undefinedBehavior = rendering.isChainable ? 'chainable' : 'lenient';
+    return environment;
   }
 }
 

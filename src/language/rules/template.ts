@@ -98,8 +98,7 @@ export class Template {
     try {
       return this.limit.run(() => ((hasStarted = true), this.finish(event, captures)));
     } catch (error) {
-      // Only the engine's own complaints are plain errors. After any other it may have been stopped halfway.
-      if (hasStarted && (error as Error).constructor.name !== 'Error') jinja.discard();
+      if (hasStarted) jinja.recoverFrom(error);
       throw error;
     }
   }
