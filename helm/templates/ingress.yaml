@@ -18,7 +18,7 @@ spec:
     - host: {{ quote $host }}
       http:
         paths:
-          {{- $paths := dict "/api/v1" "api" "/console" "api" }}
+          {{- $paths := dict "/api/v1" "api" "/console" "api" "/hooks" "api" }}
           {{- if include "botgate.exposesMatrixApi" . }}
           {{- $_ := set $paths "/_matrix/client" "api" }}
           {{- $_ := set $paths "/_matrix/media" "api" }}

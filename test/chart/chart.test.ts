@@ -121,6 +121,7 @@ test('the Ingress carries the API and the appservice, and no path that covers /m
     '/_matrix/media',
     '/api/v1',
     '/console',
+    '/hooks',
   ]);
   expect(parse(decoded(all.get('Secret'))['registration.yaml']).url).toBe('https://bots.a.example');
   expect(parse(decoded(all.get('Secret', 'botgate-bots'))['dice.yaml'])).toMatchObject({
@@ -168,6 +169,11 @@ test('whoever can reach callbacks can reach all that backends use, and no other 
   expect(all.get('Service').spec.ports).toContainEqual({ name: 'api', port: 9001, targetPort: 'api' });
   expect(all.get('NetworkPolicy').spec.ingress).toContainEqual({ ports: [{ port: 'api' }], from: apiFrom });
   expect(all.get('Ingress').metadata.annotations).toEqual(annotations);
+});
+
+test('senders reach hooks through the Ingress, even where it leaves out the Matrix API', async () => {
+  const all = await render({ ingress: { enabled: true, host: 'bots.a.example', matrixApi: false } });
+  for (const path of ['/hooks/a-token', '/hooks/a-token/slack']) expect(portFor(all, path), path).toBe('api');
 });
 
 const AT_PUBLIC_HOST = { url: 'https://Matrix.a.example:8448/', serverName: `${SERVER}:443` };

@@ -3,6 +3,8 @@ import type { Worker } from 'node:worker_threads';
 import pLimit from 'p-limit';
 import { planBody, type ActionBody, type Plan } from '../../language/actions/body.ts';
 import { Renderer } from '../../language/actions/renderer.ts';
+import type { HookBody } from '../../language/hooks/payload.ts';
+import { type HookPlan, planHook } from '../../language/hooks/plan.ts';
 import { Budget } from '../../support/budget.ts';
 import type { JsonObject } from '../../support/json.ts';
 import { LIMITS } from '../../support/limits.ts';
@@ -10,19 +12,34 @@ import { explain, Refusal } from '../../support/refusal.ts';
 import { KeyedLimit } from '../../support/keyed-limit.ts';
 import { startWorker } from '../../support/worker.ts';
 
+type AnyBody = ActionBody | HookBody;
+type AnyPlan = Plan | HookPlan;
+
 export interface BodyRequest {
-  readonly body: ActionBody;
+  readonly body: AnyBody;
   readonly renderMs: number;
 }
 
-export type BodyResult = { readonly plan: Plan } | { readonly status: number; readonly refusal: JsonObject };
+export type BodyResult =
+  { readonly plan: AnyPlan } | { readonly status: number; readonly refusal: JsonObject };
 
 const SMALL_BYTES = 16 * 1024;
 const HEAP_MB = 256;
 const ORDER_MS = 60_000;
 const IDLE_MS = 30_000;
 
-/** Plans what backends send. What is large, or slow to render, goes to a thread, where the bots take turns. */
+/** Undefined if the body is large, or takes more than a slice of time to render. */
+function planAtOnce<Body extends AnyBody, Result>(
+  body: Body,
+  plan: (body: Body, renderer: Renderer) => Result,
+): Result | undefined {
+  if (body.bytes.length > SMALL_BYTES) return undefined;
+  const renderer = new Renderer(Budget.SLICE_MS);
+  const result = plan(body, renderer);
+  return renderer.ranOut ? undefined : result;
+}
+
+/** Plans what backends and hooks' senders send. What is large, or slow to render, goes to a thread, where the bots take turns. */
 export class BodyPlanner {
   private worker: Worker | undefined;
   private idle: NodeJS.Timeout | undefined;
@@ -31,19 +48,14 @@ export class BodyPlanner {
 
   /** Throws a refusal if the body is of no use. */
   async plan(botId: string, body: ActionBody): Promise<Plan> {
-    if (body.bytes.length <= SMALL_BYTES) {
-      const renderer = new Renderer(Budget.SLICE_MS);
-      const plan = planBody(body, renderer);
-      if (!renderer.ranOut) return plan;
-    }
-    const result = await this.botTurns.run(botId, () =>
-      this.threadTurns(() =>
-        // If rendering took all the thread's memory, the answer still goes out as it was written.
-        this.order({ body, renderMs: LIMITS.renderMs }).catch(() => this.order({ body, renderMs: 0 })),
-      ),
-    );
-    if ('plan' in result) return result.plan;
-    throw Refusal.fromResponse(result.status, result.refusal);
+    return planAtOnce(body, planBody) ?? (await this.inThread<Plan>(botId, body));
+  }
+
+  /** The same for a request to a hook. Each `key` takes turns of its own. */
+  async planHook(key: string, body: HookBody): Promise<HookPlan> {
+    // A template has its own time limit, and so has reading a picture's size. Neither fits into a slice.
+    const isSlow = body.template !== null || (body.parts?.files.length ?? 0) > 0;
+    return (isSlow ? undefined : planAtOnce(body, planHook)) ?? (await this.inThread<HookPlan>(key, body));
   }
 
   async close(): Promise<void> {
@@ -51,6 +63,17 @@ export class BodyPlanner {
     this.worker = undefined;
     clearTimeout(this.idle);
     await worker?.terminate();
+  }
+
+  private async inThread<Result extends AnyPlan>(key: string, body: AnyBody): Promise<Result> {
+    const result = await this.botTurns.run(key, () =>
+      this.threadTurns(() =>
+        // If rendering took all the thread's memory, the answer still goes out as it was written.
+        this.order({ body, renderMs: LIMITS.renderMs }).catch(() => this.order({ body, renderMs: 0 })),
+      ),
+    );
+    if ('plan' in result) return result.plan as Result;
+    throw Refusal.fromResponse(result.status, result.refusal);
   }
 
   private async order(order: BodyRequest): Promise<BodyResult> {

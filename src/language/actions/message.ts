@@ -7,7 +7,7 @@ import type { TextAction } from './schema.ts';
 import { splitHtml, splitText } from './split.ts';
 
 // Leaves room for mentions, a relation and an edit's fallback, and for the third that encryption would add.
-const TEXT_BYTES = 32_000;
+export const TEXT_BYTES = 32_000;
 // What the text and `extra` of one event may take together.
 const FILLED_BYTES = CONTENT_BYTES - 16 * 1024;
 

@@ -17,13 +17,13 @@ import { type Renderer, UNTIMED } from './renderer.ts';
 import type { SendAction } from './schema.ts';
 
 // Unrendered markup that would fill more messages than this goes as a file.
-const MOST_UNRENDERED_PIECES = 4;
+export const MOST_UNRENDERED_PIECES = 4;
 
 function targetOf(action: { readonly key?: string; readonly event_id?: string }): Target {
   return action.event_id === undefined ? { key: action.key ?? '' } : { eventId: action.event_id };
 }
 
-function fileTask(
+export function fileTask(
   name: string,
   mimetype: string,
   base64: string,
