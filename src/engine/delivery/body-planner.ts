@@ -24,6 +24,8 @@ export type BodyResult =
   { readonly plan: AnyPlan } | { readonly status: number; readonly refusal: JsonObject };
 
 const SMALL_BYTES = 16 * 1024;
+// A byte of mrkdwn can become twenty of HTML.
+const SMALL_HOOK_BYTES = 8 * 1024;
 const HEAP_MB = 256;
 const ORDER_MS = 60_000;
 const IDLE_MS = 30_000;
@@ -54,7 +56,8 @@ export class BodyPlanner {
   /** The same for a request to a hook. Each `key` takes turns of its own. */
   async planHook(key: string, body: HookBody): Promise<HookPlan> {
     // A template has its own time limit, and so has reading a picture's size. Neither fits into a slice.
-    const isSlow = body.template !== null || (body.parts?.files.length ?? 0) > 0;
+    const isSlow =
+      body.bytes.length > SMALL_HOOK_BYTES || body.template !== null || (body.parts?.files.length ?? 0) > 0;
     return (isSlow ? undefined : planAtOnce(body, planHook)) ?? (await this.inThread<HookPlan>(key, body));
   }
 
