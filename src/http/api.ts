@@ -21,7 +21,10 @@ import { requireToken, unknownToken } from './requests.ts';
 async function authorize(adminToken: string, { access }: Operation, request: Request): Promise<void> {
   const token = requireToken(request);
   if (access) await access.check(token, String(request.params.id));
-  else if (!tokensMatch(token, adminToken)) throw unknownToken();
+  else if (!tokensMatch(token, adminToken))
+    throw unknownToken(
+      token.startsWith('bgt_') ? 'This route takes the admin token, and no bot token.' : undefined,
+    );
 }
 
 function handlerOf(operation: Operation, adminToken: string, catalogue: Catalogue): RequestHandler {
@@ -30,7 +33,7 @@ function handlerOf(operation: Operation, adminToken: string, catalogue: Catalogu
     const query = operation.query && validate(operation.query, { ...request.query }, 'The query');
     const body = await operation.body?.read?.(request);
     await catalogue.refresh();
-    const params = { id: '', room: '', token: '', job: '', ...request.params };
+    const params = { id: '', room: '', token: '', job: '', timer: '', name: '', ...request.params };
     response.status(statusesOf(operation)[0] ?? 200);
     const result = await operation.handle({ params, query, body, request, response });
     if (!operation.result) response.end();

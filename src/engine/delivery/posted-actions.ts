@@ -38,11 +38,13 @@ export class PostedActions {
     const { db, catalogue, configs, commit } = this;
     const { bot, origin, scope } = actor;
     if (origin.roomId.startsWith('!') && !isInRoom(catalogue, bot.id, origin.roomId))
-      throw Refusal.conflict(`The bot ${bot.id} is not in that room.`);
+      throw Refusal.conflict(
+        `The bot ${bot.id} is not in that room. Invite ${bot.userId} to ${origin.roomId}.`,
+      );
     const dedupeKeys = key
       ? [dedupeKey({ kind: 'posted', scope, digest: sha256(key).toString('base64url') })]
       : [];
-    const effects = await effectsOf(catalogue, bot, origin, plan.actions, 'The body');
+    const effects = await effectsOf(db, catalogue, bot, origin, plan.actions, 'The body');
     const changes = mergeChanges([effects.changes, actor.changes, { dedupeKeys }]);
     const patches = patchesOf(effects, actor.answers);
     const lanes = new Set(changes.jobs?.map(laneOf));
