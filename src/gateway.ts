@@ -11,6 +11,7 @@ import { BodyPlanner } from './engine/delivery/body-planner.ts';
 import { Calls } from './engine/delivery/calls.ts';
 import { EventReader } from './engine/delivery/event-reader.ts';
 import { EventSender } from './engine/delivery/event-sender.ts';
+import { Hooks } from './engine/delivery/hooks.ts';
 import { JobRunner } from './engine/delivery/job-runner.ts';
 import { Lanes } from './engine/delivery/lanes.ts';
 import { Outbox } from './engine/delivery/outbox.ts';
@@ -54,6 +55,7 @@ import { Media } from './http/backend/media.ts';
 import { RequestLimit } from './http/backend/request-limit.ts';
 import { BackendTokens } from './http/backend/tokens.ts';
 import { healthRoutes } from './http/health.ts';
+import { hookRoutes } from './http/hooks/routes.ts';
 import { Homeserver } from './matrix/homeserver.ts';
 import { PushClock } from './matrix/push-clock.ts';
 import { loadRegistration } from './matrix/registration.ts';
@@ -161,6 +163,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
     commit,
   );
   const matrixApi = matrixRoutes(catalogue, homeserver, tokens, requestLimit, handlers);
+  const hookApi = hookRoutes(new Hooks(db, catalogue, commit, metrics), planner, largeItems, log);
   const operations = [
     ...botOperations(db, catalogue, registry),
     ...pingOperations(catalogue, webhooks, largeItems),
@@ -191,7 +194,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   };
   // The API closes after the lanes, since a backend may use its callback before it answers.
   await serve(
-    apiApp(apiRoutes(operations, adminToken, catalogue), matrixApi, healthRoutes(db, metrics), log),
+    apiApp(apiRoutes(operations, adminToken, catalogue), matrixApi, hookApi, healthRoutes(db, metrics), log),
     settings.apiPort,
     'BOTGATE_API_PORT',
   );

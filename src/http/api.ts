@@ -70,11 +70,18 @@ const passOnRefusals: ErrorRequestHandler = (error: unknown, _request, _response
   next(error instanceof HomeserverError ? error.toRefusal() : error);
 
 /** Everything on the API port. */
-export function apiApp(api: Router, matrix: Router, health: Router, log: Logger): Express {
+export function apiApp(
+  api: Router,
+  matrix: Router,
+  hooks: RequestHandler,
+  health: Router,
+  log: Logger,
+): Express {
   return express()
     .disable('x-powered-by')
     .disable('etag')
     .use('/_matrix', matrix)
+    .use('/hooks', hooks)
     .use(health)
     .use('/api/v1', api)
     .use(consoleRoutes())

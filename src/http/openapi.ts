@@ -4,6 +4,7 @@ import { answerSchema } from '../language/actions/schema.ts';
 import { groupBy } from '../support/collections.ts';
 import { asObject, type JsonObject, mapStrings } from '../support/json.ts';
 import { WEBHOOK_VIEWS, type WebhookView } from './backend/webhook-schemas.ts';
+import { HOOK_PATHS } from './hooks/description.ts';
 import { type Operation, splitRoute, statusesOf } from './operation.ts';
 import { errorView } from './responses.ts';
 
@@ -124,7 +125,7 @@ export function openApiDocument(operations: readonly Operation[]): JsonObject {
     openapi: '3.1.0',
     info: { title: 'Botgate', version: '1', summary: 'The admin API, and the webhooks that backends get.' },
     servers: [{ url: '/api/v1' }],
-    paths: Object.fromEntries(paths),
+    paths: { ...(Object.fromEntries(paths) as JsonObject), ...HOOK_PATHS },
     webhooks: Object.fromEntries(webhooks),
     components: { schemas: components.schemas, securitySchemes: Object.fromEntries(schemes) as JsonObject },
   };

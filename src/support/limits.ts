@@ -54,6 +54,9 @@ export const LIMITS = {
   hookBytes: MB,
   hookTemplateLength: 16_000,
   hookQueueBytes: 64 * MB,
+  hookRequestsAtOnce: 500,
+  hookFiles: 10,
+  hookFields: 100,
   // The Matrix API, for one bot on one replica.
   requestsAtOnce: 64,
   requestsPerSecond: 100,

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { installPythonPackages } from '../../dev/python.ts';
 import { freePort } from '../../src/support/http.ts';
 import { isUp, serve, succeed } from '../support/cli.ts';
+import { addHook } from '../support/hooks.ts';
 import { openWorld } from '../support/world.ts';
 
 test(

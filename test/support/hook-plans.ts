@@ -2,7 +2,11 @@ import { Renderer } from '../../src/language/actions/renderer.ts';
 import { planHook } from '../../src/language/hooks/plan.ts';
 
 /** What a hook makes of a body, which is sent as JSON unless it is a string. */
-export function planFor(format, body, { template = null, contentType = 'application/json', renderMs = 20_000 } = {}) {
+export function planFor(
+  format,
+  body,
+  { template = null, contentType = 'application/json', renderMs = 20_000 } = {},
+) {
   const bytes = Buffer.from(typeof body === 'string' ? body : JSON.stringify(body));
   return planHook({ kind: 'hook', format, template, contentType, bytes }, new Renderer(renderMs));
 }

@@ -42,7 +42,14 @@ describe('a template', () => {
   });
 
   test('shows any value as the text that it is', () => {
-    const marks = fc.constantFrom(...'*_`[]()<>#|\\&!~-:@ \na1', '```', '@room', 'https://a.example', '&lt;', '{{ 1 }}');
+    const marks = fc.constantFrom(
+      ...'*_`[]()<>#|\\&!~-:@ \na1',
+      '```',
+      '@room',
+      'https://a.example',
+      '&lt;',
+      '{{ 1 }}',
+    );
     fc.assert(
       fc.property(fc.string({ unit: marks }), (v) => {
         const content = contentFor('json', { v }, { template: '**<{{ body.v }}>**' });
@@ -53,8 +60,9 @@ describe('a template', () => {
     );
   });
 
-  test.for(['{% if body.v == "x" %}a{% endif %}\n', '{{ body.v }}'])('%j posts nothing if it is empty', (template) =>
-    expect(planFor('json', { v: ' \n' }, { template }).tasks).toEqual([]),
+  test.for(['{% if body.v == "x" %}a{% endif %}\n', '{{ body.v }}'])(
+    '%j posts nothing if it is empty',
+    (template) => expect(planFor('json', { v: ' \n' }, { template }).tasks).toEqual([]),
   );
 
   test.for([

@@ -8,7 +8,10 @@ describe("Mattermost's format", () => {
   test.for([
     ['*a* **b** :tada:', '<em>a</em> <strong>b</strong> 🎉'],
     ['<https://a.example|a_b> <b>', '<a href="https://a.example">a_b</a> &lt;b&gt;'],
-    ['https://a.example/_x_/y main.py', '<a href="https://a.example/_x_/y">https://a.example/_x_/y</a> main.py'],
+    [
+      'https://a.example/_x_/y main.py',
+      '<a href="https://a.example/_x_/y">https://a.example/_x_/y</a> main.py',
+    ],
     ['![graph](https://a.example/g.png)', '<a href="https://a.example/g.png">graph</a>'],
     ['[a](javascript:b) [c](/d)', '[a](javascript:b) [c](/d)'],
     ['Title\r\nText', 'Title\nText'],
@@ -18,9 +21,9 @@ describe("Mattermost's format", () => {
     expect(contentFor('mattermost', { text: 'a | b\n-|-\n1 | 2' }).body).toBe('a\tb\t\n1\t2'));
 
   test('attachments hold Markdown, and a value need not be text', () =>
-    expect(shownFor('mattermost', { attachments: [{ text: '*a*', fields: [{ title: 'Up', value: false }] }] })).toBe(
-      '<blockquote><em>a</em><br /><b>Up:</b> false</blockquote>',
-    ));
+    expect(
+      shownFor('mattermost', { attachments: [{ text: '*a*', fields: [{ title: 'Up', value: false }] }] }),
+    ).toBe('<blockquote><em>a</em><br /><b>Up:</b> false</blockquote>'));
 
   test.for([
     ['@channel: down', true],
@@ -28,7 +31,9 @@ describe("Mattermost's format", () => {
     ['<!here>', true],
     ['`@channel` \\@here', false],
     ['ops@all.example @all-hands @here_2 https://a.example/@all', false],
-  ])('whether %j notifies the room is %s', ([text, expected]) => expect(pings('mattermost', { text })).toBe(expected));
+  ])('whether %j notifies the room is %s', ([text, expected]) =>
+    expect(pings('mattermost', { text })).toBe(expected),
+  );
 });
 
 describe("Discord's format", () => {
@@ -57,7 +62,10 @@ describe("Discord's format", () => {
     expect(contentFor('discord', { content: 'a ||[b](https://a.example)||' }).body).toBe('a [Spoiler]'));
 
   test('buttons that are links are kept', () => {
-    const buttons = [{ label: 'Open', url: 'https://a.example' }, { label: 'Retry', custom_id: 'r' }];
+    const buttons = [
+      { label: 'Open', url: 'https://a.example' },
+      { label: 'Retry', custom_id: 'r' },
+    ];
     expect(shownFor('discord', { components: [{ type: 1, components: buttons }] })).toBe(
       '<a href="https://a.example">Open</a>',
     );
@@ -68,5 +76,7 @@ describe("Discord's format", () => {
     [{ content: '@here', allowed_mentions: { parse: ['everyone'] } }, true],
     [{ content: '@everyone', allowed_mentions: { parse: [] } }, false],
     [{ embeds: [{ description: '@everyone' }] }, false],
-  ])('whether %j notifies the room is %s', ([body, expected]) => expect(pings('discord', body)).toBe(expected));
+  ])('whether %j notifies the room is %s', ([body, expected]) =>
+    expect(pings('discord', body)).toBe(expected),
+  );
 });

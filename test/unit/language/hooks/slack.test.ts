@@ -16,12 +16,18 @@ describe('mrkdwn', () => {
     ['> *a*\n&gt; b\nc', '<blockquote><b>a</b><br />b</blockquote>c'],
     ['a\n>>> b\nc', 'a<blockquote>b<br />c</blockquote>'],
     ['<https://a.example/?x=1&amp;y=2|*go* | now>', a('https://a.example/?x=1&amp;y=2', '<b>go</b> | now')],
-    ['<mailto:a@b.example|Ana> <https://a.example>', `${a('mailto:a@b.example', 'Ana')} ${a('https://a.example')}`],
+    [
+      '<mailto:a@b.example|Ana> <https://a.example>',
+      `${a('mailto:a@b.example', 'Ana')} ${a('https://a.example')}`,
+    ],
     ['(see https://a.example/_x_/y).', `(see ${a('https://a.example/_x_/y')}).`],
     ['*https://a.example/x_(y)*', `<b>${a('https://a.example/x_(y)')}</b>`],
     ['<https://a.example|https://b.example>', a('https://a.example', 'https://b.example')],
     ['<@U1> <@U2|bo> <#C1|ops> <!subteam^S1|@dba>', '@U1 @bo #ops @dba'],
-    ['<!date^1^{date}|1 Jan> <!date^1^{date}^https://a.example|then>', `1 Jan ${a('https://a.example', 'then')}`],
+    [
+      '<!date^1^{date}|1 Jan> <!date^1^{date}^https://a.example|then>',
+      `1 Jan ${a('https://a.example', 'then')}`,
+    ],
     [':fire::fire: :+1::skin-tone-3: :large_green_circle: :our_own:', '🔥🔥 👍🏼 🟢 :our_own:'],
     ['&amp;lt; &quot;', '&lt; &quot;'],
   ])('%j is rendered', ([text, expected]) => expect(html({ text })).toBe(expected));
@@ -81,7 +87,9 @@ describe('attachments', () => {
 
   test("Gitea's and GitLab's links work, and their other text is left alone", () => {
     expect(html(GITEA)).toContain(a('https://git.example/ops/my_app/issues/7', '#7 Crash if a &lt; b'));
-    expect(html(GITLAB)).toContain(`${a('https://lab.example/app/commit/1a2b', '1a2b3c4d')}: Drop *.tmp and *.bak`);
+    expect(html(GITLAB)).toContain(
+      `${a('https://lab.example/app/commit/1a2b', '1a2b3c4d')}: Drop *.tmp and *.bak`,
+    );
   });
 
   test('mrkdwn_in says which parts are styled', () =>
@@ -103,14 +111,16 @@ describe('attachments', () => {
   );
 
   test('the fallback shows only if nothing else does', () =>
-    expect(contentFor('slack', { attachments: [{ fallback: 'a' }, { fallback: 'b', title: 'c' }] }).body).toBe(
-      'a\nc',
-    ));
+    expect(
+      contentFor('slack', { attachments: [{ fallback: 'a' }, { fallback: 'b', title: 'c' }] }).body,
+    ).toBe('a\nc'));
 
   test('null, numbers and a lone object are taken', () => {
     const fields = [null, { title: 404, value: 0 }, { title: null, value: [1] }];
     const attachments = { color: '', title: 7, title_link: null, ts: 'soon', fields };
-    expect(contentFor('slack', { text: null, blocks: 3, new_key: {}, attachments }).body).toBe('7\n404: 0\n[1]');
+    expect(contentFor('slack', { text: null, blocks: 3, new_key: {}, attachments }).body).toBe(
+      '7\n404: 0\n[1]',
+    );
   });
 });
 
