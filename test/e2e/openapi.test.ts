@@ -27,6 +27,11 @@ test(
     const { bot, room } = await world.scene({}, () => ({ text: 'hi' }));
     await room.ask('!echo hi');
     const [{ id, callback }] = bot.calls;
+    // It has a bot of its own, which the earlier runs leave alone.
+    const hooked = await world.scene();
+    const hookToken = (await addHook(world, hooked.bot, hooked.room, { format: 'discord' }))
+      .split('/')
+      .at(-1);
 
     // Made-up IDs mostly end in a 404, so the later runs go to things that exist.
     const runs = [
@@ -39,6 +44,7 @@ test(
       [callback.token, { 'path.id': id }, '--include-operation-id=answerLater'],
       [adminToken, { 'path.id': 'made-up' }, '--include-operation-id=saveBot'],
       [adminToken, {}, '--phases=fuzzing'],
+      [adminToken, { 'path.token': hookToken }, '--include-operation-id-regex=ToHook'],
     ];
     for (const [token, parameters, selection] of runs) {
       const lines = Object.entries(parameters).map(([name, value]) => `"${name}" = "${value}"`);
