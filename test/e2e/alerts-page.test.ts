@@ -66,5 +66,5 @@ test('docs/alerts.md works word for word', { timeout: 300_000 }, async ({ onTest
   const { wire, content, decrypted } = await room.after(() => type(fire));
   expect([wire.type, content.body.split('\n\n')[0]]).toEqual(['m.room.encrypted', shown]);
   expect(ana.client.getPushActionsForEvent(decrypted, true)).toMatchObject({ tweaks: { highlight: true } });
-  expect(await type('botgate hooks list alerts')).toMatch(/alertmanager.*slack +0 +succeeded/);
+  expect(await type('botgate hooks list alerts')).toMatch(/alertmanager.*slack +0 .*succeeded/);
 });

@@ -48,7 +48,8 @@ test("a flood fills only that hook's queue", { timeout: 180_000 }, async (contex
   // The flood's first message is held at the homeserver, so all the others wait behind it.
   world.hs.intercept = ({ body }) => (body?.msgtype === 'm.file' ? { status: 429, body: {} } : undefined);
   const large = { text: 'a'.repeat(LIMITS.hookBytes - 100) };
-  let [taken, answer] = [0, undefined];
+  let taken = 0;
+  let answer;
   while ((answer = await postTo(url, large)).status === 200) taken++;
   expect(answer).toMatchObject({ status: 503, text: 'service_unavailable' });
   // A file waits in base64, which is a third larger.
