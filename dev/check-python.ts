@@ -15,7 +15,8 @@ const CHECKS = [
     `mypy --config-file sdk/maubot/mypy.ini sdk/maubot/botgate_maubot --python-executable`,
     join(maubot, 'python'),
   ],
-  [maubot, 'pytest --quiet sdk/maubot'],
+  // maubot's own pytest plugin needs packages that these tests do not.
+  [maubot, 'pytest --quiet --disable-plugin-autoload sdk/maubot'],
 ] as const;
 
 for (const [bin, check, ...more] of CHECKS) {

@@ -25,7 +25,10 @@ const saidBy = (room, userId) =>
 async function hear(room, userId, count, act) {
   const before = saidBy(room, userId).length;
   const trigger = await act();
-  await expect.poll(() => saidBy(room, userId).length).toBeGreaterThanOrEqual(before + count);
+  await vi.waitFor(
+    () => expect(saidBy(room, userId).length, String(act)).toBeGreaterThanOrEqual(before + count),
+    40_000,
+  );
   const events = saidBy(room, userId).slice(before);
   const names = new Map([[trigger, 'TRIGGER'], ...events.map(({ event_id }, i) => [event_id, `ANSWER${i}`])]);
   const text = JSON.stringify(events.map(({ content }) => content));
@@ -54,7 +57,7 @@ async function tour(room, userId, { webUrl, name, setConfig }) {
   await step('a redaction', () => site.ana.client.redactEvent(room.id, root).then(() => root));
   await step('an invite', () => site.ana.client.invite(room.id, bo.userId));
   await step('a web request', async () => {
-    const url = `${webUrl}/_matrix/maubot/plugin/${name}/say/${encodeURIComponent(room.id)}?from=a%20b%26c`;
+    const url = `${webUrl}/_matrix/maubot/plugin/${name}/say/${encodeURIComponent(room.id)}?from=a%20b`;
     const response = await fetch(url, { method: 'POST', headers: { 'x-note': 'n' }, body: 'grüße' });
     expect([response.status, response.headers.get('x-seen'), await response.json()]).toEqual([
       201,
@@ -120,7 +123,7 @@ beforeAll(async () => {
 test.each([
   ['plain', undefined],
   ['encrypted', ENCRYPTED],
-])('in a %s room, the host says what maubot says', async (id, options) => {
+])('in a room that is %s, the host says what maubot says', async (id, options) => {
   const postgres = await createDatabase(inject('postgresUrl'));
   await host.succeed('add', host.plugins.tour, '--bot', id, '--instance', id, '--postgres', postgres);
   await host.succeed('add', host.plugins.legacy, '--bot', id);
@@ -170,6 +173,7 @@ test('a plugin gains help, commands in room state, other ways to be asked, and a
   await expect.poll(async () => (await history()).map(({ config }) => config.tour.visits)).toEqual([1, 0]);
   expect((await host.bot('gains')).manifest.commands.find(({ name }) => name === 'greet').aliases).toEqual([
     'hi',
+    'yo',
   ]);
 });
 

@@ -77,13 +77,13 @@ export class Context<Config = JsonObject> {
     this.outlet.act(action);
   }
 
-  reply(message: Message): void {
-    this.act({ type: 'reply', ...fieldsOf(message) });
+  reply(message: Message, options: RoomOption = {}): void {
+    this.act({ type: 'reply', ...fieldsOf(message), ...options });
   }
 
   /** As `reply`, but not marked as one. */
-  send(message: Message): void {
-    this.act({ type: 'send', ...fieldsOf(message) });
+  send(message: Message, options: RoomOption = {}): void {
+    this.act({ type: 'send', ...fieldsOf(message), ...options });
   }
 
   edit(target: Target, message: Message): void {

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import type { Catalogue } from '../../engine/bots/catalogue.ts';
 import { isInRoom } from '../../engine/delivery/action-changes.ts';
 import type { Places } from '../../engine/delivery/places.ts';
+import { checkHookTemplate } from '../../language/hooks/template.ts';
 import { DatabaseError } from '../../model/failure.ts';
 import { type Hook, HOOK_FORMATS } from '../../model/hook.ts';
 import { isRoomAlias, looksLikeId } from '../../model/identifiers.ts';
@@ -25,7 +26,14 @@ const hookSchema = z
     format: z.enum(HOOK_FORMATS, `must be ${listChoices(HOOK_FORMATS)}`).default('slack'),
     template: z
       .string()
-      .max(LIMITS.hookTemplateLength, `is longer than the limit of ${LIMITS.hookTemplateLength} characters`)
+      .max(LIMITS.hookTemplateLength, {
+        abort: true,
+        error: `is longer than the limit of ${LIMITS.hookTemplateLength} characters`,
+      })
+      .superRefine((template, context) => {
+        const message = checkHookTemplate(template);
+        if (message) context.addIssue({ code: 'custom', message });
+      })
       .nullish(),
     token: z
       .string()

@@ -54,7 +54,7 @@ class Importer:
         host = str(maubot.setting("server", "hostname", "127.0.0.1"))
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         url = f"http://{f'[{host}]' if ':' in host else host}:{maubot.setting('server', 'port', DEFAULT_PORT)}"
-        if await fetch_json(self._gateway.session, f"{url}/_matrix/maubot/v1/version") is None:
+        if await fetch_json(self._gateway.session, f"{url}/_matrix/maubot/v1/features") is None:
             return
         complaint = f"maubot is still running at {url}. Stop it before the import, or both would answer."
         if not self._is_dry_run:

@@ -31,6 +31,7 @@ test.each([
   [{ format: 'teams' }, 'format'],
   [{ token: 'short' }, 'token'],
   [{ template: 'x' }, 'template'],
+  [{ format: 'json', template: '{{ body.' }, 'template'],
   [{ room: 'general' }, 'room'],
 ])('%j is refused with its path', async (fields, path) => {
   const { bot, room } = await world.scene();
