@@ -123,7 +123,9 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   const queueLimit = new QueueLimit(db, log);
   const pushes = new PushClock();
   const configs = new Configs(catalogue, keyring, updateHookOf(webhooks), commit);
-  const registry = new Registry(db, catalogue, configs, keyring, commit, { userPrefix, serverName });
+  const registry = new Registry(db, catalogue, configs, keyring, commit, { userPrefix, serverName }, (url) =>
+    webhooks.refusalOf(url),
+  );
   const recovery = new Recovery(catalogue, homeserver, commit, log);
   db.onOutage = () => recovery.afterDatabaseOutage();
 
@@ -169,12 +171,12 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
     ...botOperations(db, catalogue, registry),
     ...pingOperations(catalogue, webhooks, largeItems),
     ...roomOperations(db, catalogue, homeserver, places, commit),
-    ...configOperations(db, catalogue, configs, keyring, tokens.bot('commands')),
+    ...configOperations(db, catalogue, configs, places, keyring, tokens.bot('commands')),
     ...credentialOperations(db, catalogue, registry, tokens.bot('commands')),
     ...deviceOperations(catalogue, devices, commit),
-    ...dryRunOperations(catalogue, router, homeserver),
-    ...invocationOperations(db, catalogue, replays, commit),
-    ...jobOperations(db, catalogue, replays),
+    ...dryRunOperations(catalogue, router, homeserver, places),
+    ...invocationOperations(db, catalogue, places, replays, commit),
+    ...jobOperations(db, catalogue, places, replays),
     ...timerOperations(db, catalogue, places, commit, tokens.bot()),
     ...hookOperations(db, catalogue, places, keyring, publicUrl),
     ...actionOperations(catalogue, planner, largeItems, posted, places, tokens),

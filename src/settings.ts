@@ -1,9 +1,9 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { parseEnv } from 'node:util';
+import { readFileSync } from 'node:fs';
 import { z } from 'zod';
 import { parseAllowList } from './engine/delivery/address-guard.ts';
 import { isServerName } from './model/identifiers.ts';
-import { explain, Refusal } from './support/refusal.ts';
+import { explainFileError } from './support/files.ts';
+import { Refusal } from './support/refusal.ts';
 import { decodeText } from './support/yaml.ts';
 
 const httpUrl = z
@@ -56,14 +56,15 @@ const SETTINGS = {
 
 export type Settings = { readonly [Key in keyof typeof SETTINGS]: z.output<(typeof SETTINGS)[Key]> };
 
-/** The process's environment, over that of a `.env` file in the working directory. */
-export function readEnvironment(): NodeJS.ProcessEnv {
-  return { ...(existsSync('.env') && parseEnv(decodeText(readFileSync('.env')))), ...process.env };
+function variableOf(key: string): string {
+  return `BOTGATE_${key.replace(/[A-Z]/g, '_$&').toUpperCase()}`;
 }
+
+export const SETTING_NAMES = Object.keys(SETTINGS).map(variableOf);
 
 /** One setting, or a refusal that names it. The value is never repeated, as it may be a secret. */
 export function readSetting<Key extends keyof Settings>(env: NodeJS.ProcessEnv, key: Key): Settings[Key] {
-  const direct = `BOTGATE_${key.replace(/[A-Z]/g, '_$&').toUpperCase()}`;
+  const direct = variableOf(key);
   const file = env[`${direct}_FILE`];
   try {
     if (file && env[direct]) throw new Error(`is set, and so is ${direct}; keep one`);
@@ -76,7 +77,7 @@ export function readSetting<Key extends keyof Settings>(env: NodeJS.ProcessEnv, 
         : result.error.issues[0]?.message,
     );
   } catch (error) {
-    throw Refusal.invalid(`${direct}${file ? '_FILE' : ''}: ${explain(error)}`);
+    throw Refusal.invalid(`${direct}${file ? '_FILE' : ''}: ${explainFileError(error)}`);
   }
 }
 

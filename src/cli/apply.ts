@@ -53,15 +53,16 @@ export async function apply(
 
   const results: JsonObject[] = [];
   try {
-    for (const { place, manifest } of files) {
+    for (const { place, manifest, locate } of files) {
       try {
-        const applied = await applyOne(api, manifest, options);
+        const saved = await applyOne(api, manifest, options);
+        const applied = { ...saved, warnings: saved.warnings.map(locate) };
         results.push({ file: place, ...applied });
         if (!options.json) report(applied);
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
-        results.push({ file: place, error: error.message, issues: error.issues });
-        console.error(explain(error.at(place), '\n  '));
+        results.push({ file: place, error: error.message, issues: error.issues.map(locate) });
+        console.error(explain(error.at(place, locate), '\n  '));
         process.exitCode = 1;
       }
     }

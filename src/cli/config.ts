@@ -1,7 +1,8 @@
 import type { RevisionView, SavedConfigView } from '../http/responses.ts';
-import { PATH, PATH_RULE, splitPath, urlPath } from '../support/paths.ts';
-import { Refusal } from '../support/refusal.ts';
-import { parseYaml } from '../support/yaml.ts';
+import { locateIn } from '../support/locate.ts';
+import { nest, PATH, PATH_RULE, splitPath, urlPath } from '../support/paths.ts';
+import { type Locate, Refusal } from '../support/refusal.ts';
+import { decodeText, parseYamlDocuments } from '../support/yaml.ts';
 import type { Api } from './api.ts';
 import { readInput } from './input.ts';
 import { print, printWarnings, table, type OutputOptions } from './output.ts';
@@ -11,13 +12,14 @@ export interface ConfigOptions extends OutputOptions {
   readonly merged?: boolean;
 }
 
-/** In a shell `@ana:example.org` or `!room` means itself, though it is no valid YAML. A broken list is a mistake. */
-function readValue(text: string): unknown {
+/** The gateway names the line of a fault in the YAML itself, so a file that cannot be read here needs no more. */
+function locateInFile(bytes: Buffer): Locate | undefined {
   try {
-    return parseYaml(text)[0] ?? text;
-  } catch (error) {
-    if (/^\s*[[{]/.test(text)) throw error;
-    return text;
+    const text = decodeText(bytes);
+    const [document] = parseYamlDocuments(text);
+    return document && locateIn(text, document);
+  } catch {
+    return undefined;
   }
 }
 
@@ -25,9 +27,9 @@ function pathOf({ room }: ConfigOptions, bot: string): string {
   return room === undefined ? urlPath`/bots/${bot}/config` : urlPath`/bots/${bot}/rooms/${room}/config`;
 }
 
-function report(options: ConfigOptions, bot: string, saved: SavedConfigView): void {
+function report(options: ConfigOptions, bot: string, saved: SavedConfigView, locate?: Locate): void {
   print(options, saved, () => `${bot}: the config is at revision ${saved.revision}`);
-  printWarnings(saved.warnings);
+  printWarnings(saved.warnings, locate);
 }
 
 export async function getConfig(api: Api, options: ConfigOptions, bot: string): Promise<void> {
@@ -37,12 +39,13 @@ export async function getConfig(api: Api, options: ConfigOptions, bot: string): 
 
 export async function putConfig(api: Api, options: ConfigOptions, bot: string, file: string): Promise<void> {
   const bytes = readInput(file);
+  const locate = locateInFile(bytes);
   const saved = await api
     .call<SavedConfigView>('PUT', pathOf(options, bot), bytes)
     .catch((error: unknown) => {
-      throw error instanceof Refusal ? error.at(file) : error;
+      throw error instanceof Refusal ? error.at(file, locate) : error;
     });
-  report(options, bot, saved);
+  report(options, bot, saved, locate);
 }
 
 /** With no text, the value is removed, and the one beneath shows again. */
@@ -54,9 +57,10 @@ export async function setValue(
   text?: string,
 ): Promise<void> {
   if (!PATH.test(path)) throw Refusal.invalid(`${path}: ${PATH_RULE}`);
-  const value = text === undefined ? null : readValue(text);
-  const patch = splitPath(path).reduceRight<unknown>((inner, key) => ({ [key]: inner }), value);
-  report(options, bot, await api.call('PATCH', pathOf(options, bot), patch));
+  const saved = await (text === undefined
+    ? api.call<SavedConfigView>('PATCH', pathOf(options, bot), nest(splitPath(path), null))
+    : api.call<SavedConfigView>('POST', `${pathOf(options, bot)}/set`, { path, text }));
+  report(options, bot, saved);
 }
 
 export async function listHistory(api: Api, options: ConfigOptions, bot: string): Promise<void> {

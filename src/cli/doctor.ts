@@ -1,4 +1,5 @@
 import pLimit from 'p-limit';
+import { wrongServer } from '../engine/bots/warnings.ts';
 import type { BotView, DeviceView, JobView, Page, PingView, RoomView } from '../http/responses.ts';
 import { cureFor, Homeserver, lacksPing } from '../matrix/homeserver.ts';
 import { loadRegistration, type Registration } from '../matrix/registration.ts';
@@ -163,11 +164,13 @@ async function checkDelivery(
   return findings;
 }
 
-async function checkBot(api: Api, bot: BotView): Promise<Finding[]> {
+async function checkBot(api: Api, bot: BotView, serverName: string): Promise<Finding[]> {
   const { id, manifest } = bot;
   const { enabled, webhook } = manifest;
   if (enabled === false) return [];
   const [check, path] = [`bot ${id}`, `/bots/${id}`];
+  const wrong = wrongServer({ id, userId: bot.user_id }, serverName);
+  if (wrong) return [fault(check, wrong.cause, wrong.cure)];
   const ping = webhook ? await api.call<PingView>('POST', `${path}/ping`) : undefined;
   const rooms = await api.list<RoomView>(`${path}/rooms`);
   const warning = (detail: string, cure: string): Finding => ({ check, status: 'warning', detail, cure });
@@ -190,7 +193,7 @@ async function checkBot(api: Api, bot: BotView): Promise<Finding[]> {
   ];
 }
 
-async function checkGateway(api: Api): Promise<Finding[]> {
+async function checkGateway(api: Api, serverName: string): Promise<Finding[]> {
   let bots: BotView[];
   try {
     bots = await api.list<BotView>('/bots');
@@ -202,7 +205,7 @@ async function checkGateway(api: Api): Promise<Finding[]> {
     return [fault('gateway', explain(error), cure)];
   }
   const limit = pLimit(BOTS_AT_ONCE);
-  const findings = await Promise.all(bots.map((bot) => limit(() => checkBot(api, bot))));
+  const findings = await Promise.all(bots.map((bot) => limit(() => checkBot(api, bot, serverName))));
   return [ok('gateway', `it runs and reaches its database; bots: ${bots.length}`), ...findings.flat()];
 }
 
@@ -230,7 +233,7 @@ async function examine(env: NodeJS.ProcessEnv): Promise<Finding[]> {
       ),
     );
   }
-  return [...findings, ...(await checkGateway(new Api(env)))];
+  return [...findings, ...(await checkGateway(new Api(env), settings.serverName))];
 }
 
 /** A fault makes the exit code 1. A warning does not. */

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { inFile } from '../engine/bots/manifest-files.ts';
+import { inFile } from '../support/files.ts';
 
 /** The bytes of a file, or with `-`, of standard input. */
 export function readInput(file: string): Buffer {

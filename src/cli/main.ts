@@ -1,7 +1,8 @@
 #!/usr/bin/env node
+import { createRequire } from 'node:module';
 import { Command } from 'commander';
+import { readEnvironment } from '../environment.ts';
 import { HOOK_FORMATS } from '../model/hook.ts';
-import { readEnvironment } from '../settings.ts';
 import { explain } from '../support/refusal.ts';
 import { listChoices } from '../support/text.ts';
 import { Api } from './api.ts';
@@ -15,22 +16,34 @@ import * as jobs from './jobs.ts';
 import * as timers from './timers.ts';
 import * as tokens from './tokens.ts';
 import { tryMessage } from './try.ts';
+import { explainWrongUse } from './usage.ts';
+
+const { version } = createRequire(import.meta.url)('matrix-botgate/package.json') as { version: string };
+
+function environment(): NodeJS.ProcessEnv {
+  return readEnvironment(process.env, '.env', (message) => console.error(`botgate: Warning: ${message}`));
+}
 
 // The large commands are loaded when they run, so the small ones do not wait for the server's dependencies.
-const program = new Command('botgate').description('Runs many Matrix bots behind one appservice.');
+const program = new Command('botgate')
+  .description('Runs many Matrix bots behind one appservice.')
+  .version(version, '-V, --version', 'print the version');
 
 program
   .command('init')
   .description('write .env and registration.yaml with fresh tokens')
   .option('--homeserver-url <url>', "the homeserver's client API (default: http://localhost:8008)")
   .option('--server-name <name>', 'the domain in user IDs (default: localhost)')
-  .option('--url <url>', 'where the homeserver reaches the gateway (default: http://127.0.0.1:9000)')
+  .option(
+    '--url <url>',
+    'where the homeserver reaches the gateway; its port becomes BOTGATE_PORT (default: http://127.0.0.1:9000)',
+  )
   .action(async (options: InitOptions) => (await import('./init.ts')).init(options, process.env));
 
 program
   .command('serve')
   .description('run the gateway')
-  .action(async () => (await import('./serve.ts')).serve(readEnvironment()));
+  .action(async () => (await import('./serve.ts')).serve(environment()));
 
 program
   .command('apply')
@@ -39,7 +52,7 @@ program
   .option('--dry-run', 'check them and show what would change')
   .option('--json', 'print JSON')
   .action(async (paths: string[], options: ApplyOptions) =>
-    (await import('./apply.ts')).apply(paths, options, readEnvironment()),
+    (await import('./apply.ts')).apply(paths, options, environment()),
   );
 
 type Run = (api: Api, options: object, ...words: string[]) => Promise<void>;
@@ -51,7 +64,7 @@ function apiCommand(parent: Command, usage: string, description: string, run: Ru
     .description(description)
     .option('--json', 'print JSON')
     .action(function (this: Command) {
-      return run(new Api(readEnvironment()), this.opts(), ...this.args);
+      return run(new Api(environment()), this.opts(), ...this.args);
     });
 }
 
@@ -107,7 +120,7 @@ apiCommand(hookGroup, 'delete <bot> <name>', 'delete a hook; its URL stops worki
 const invocations = program.command('invocations').description('see what ran, and why it failed');
 apiCommand(invocations, 'list', 'list the latest invocations', listInvocations)
   .option('--bot <id>', 'only those of one bot')
-  .option('--room <id>', 'only those in one room')
+  .option('--room <room>', 'only those in one room, by its ID or its alias')
   .option('--status <status>', 'only those with one status, such as failed')
   .option('--limit <count>', 'how many, up to 500', '20')
   .option('-f, --follow', 'go on printing new ones; with --json, one object a line');
@@ -120,7 +133,10 @@ apiCommand(invocations, 'replay [id]', 'run a failed or expired invocation again
 const jobGroup = program.command('jobs').description('see what waits for a bot, and drop or replay it');
 
 function jobCommand(usage: string, description: string, run: Run): Command {
-  return apiCommand(jobGroup, usage, description, run).option('--room <id>', 'only those in one room');
+  return apiCommand(jobGroup, usage, description, run).option(
+    '--room <room>',
+    'only those in one room, by its ID or its alias',
+  );
 }
 
 const STATE_OPTION = ['--state <state>', 'only those that are waiting, retrying or set_aside'] as const;
@@ -132,7 +148,7 @@ jobCommand('replay <bot> [job]', 'queue one job that was set aside again, or all
 
 apiCommand(program, 'try <bot> <text>', 'show what a message would do, and send nothing', tryMessage)
   .option('--sender <user>', 'who sends it')
-  .option('--room <id>', "one of the bot's rooms, with its other bots and power levels")
+  .option('--room <room>', "the ID or alias of one of the bot's rooms, with its other bots and power levels")
   .option('--power <level>', "the sender's power level");
 
 program
@@ -140,15 +156,15 @@ program
   .description('check the database, the registration, the homeserver and each backend')
   .option('--json', 'print JSON')
   .action(async (options: { json?: boolean }) =>
-    (await import('./doctor.ts')).doctor(options, readEnvironment()),
+    (await import('./doctor.ts')).doctor(options, environment()),
   );
 
 const configGroup = program.command('config').description("read and change a bot's config");
 
 function configCommand(usage: string, description: string, run: Run): Command {
   return apiCommand(configGroup, usage, description, run).option(
-    '--room <id>',
-    "a room's override, in place of the bot's own config",
+    '--room <room>',
+    "a room's override, by its ID or its alias, in place of the bot's own config",
   );
 }
 
@@ -161,7 +177,11 @@ configCommand(
   'replace the config with a file, or with - for standard input',
   configs.putConfig,
 );
-configCommand('set <bot> <path> <value>', 'change one value, given as YAML', configs.setValue);
+configCommand(
+  'set <bot> <path> <value>',
+  'change one value: text as it is typed, anything else as YAML',
+  configs.setValue,
+);
 configCommand('unset <bot> <path>', 'return one value to that of the layer beneath', configs.setValue);
 configCommand('history <bot>', 'list the earlier revisions', configs.listHistory);
 configCommand('rollback <bot> <revision>', 'restore an earlier revision', configs.rollBack);
@@ -177,12 +197,14 @@ program
     (await import('./import.ts')).importReactbot(file, options),
   );
 
+explainWrongUse(program);
+
 // A reader such as `head` may leave early.
 process.stdout.on('error', () => process.exit());
 
 try {
   await program.parseAsync();
 } catch (error) {
-  console.error(`botgate: ${explain(error)}`);
+  console.error(`botgate: ${explain(error, '\n  ')}`);
   process.exitCode = 1;
 }

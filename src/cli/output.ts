@@ -1,7 +1,7 @@
 import { stringify } from 'yaml';
 import type { HookView } from '../http/responses.ts';
 import { asArray } from '../support/json.ts';
-import type { Issue } from '../support/refusal.ts';
+import { describeIssue, type Issue, type Locate } from '../support/refusal.ts';
 
 export interface OutputOptions {
   readonly json?: boolean;
@@ -38,9 +38,9 @@ export function print({ json }: OutputOptions, value: unknown, describe: () => s
   console.log(json ? JSON.stringify(value, null, 2) : describe());
 }
 
-export function printWarnings(warnings: unknown): void {
-  for (const { path, message } of asArray(warnings) as Issue[])
-    console.error(`  Warning: ${path && `${path}: `}${message}`);
+export function printWarnings(warnings: unknown, locate?: Locate): void {
+  for (const issue of asArray(warnings) as Issue[])
+    console.error(`  Warning: ${describeIssue(locate?.(issue) ?? issue)}`);
 }
 
 export function manifestText(manifest: unknown): string {

@@ -3,7 +3,7 @@ import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { explain, Refusal, type Issue } from '../support/refusal.ts';
 import { Code, type Mark } from './code.ts';
 import { useTask } from './hooks.ts';
-import { lineOf } from './locate.ts';
+import { lineOf } from '../support/locate.ts';
 import { Fault } from './widgets.tsx';
 
 export interface Saved {

@@ -1,11 +1,12 @@
 import type { Request } from 'express';
+import type { Document } from 'yaml';
 import { z } from 'zod';
 import type { Precondition } from '../model/changes.ts';
 import { bearerToken, readBody } from '../support/http.ts';
 import { parseJsonBody } from '../support/json-body.ts';
 import { Refusal } from '../support/refusal.ts';
 import { validate } from '../support/validate.ts';
-import { decodeText, parseYaml } from '../support/yaml.ts';
+import { decodeText, documentValue, parseYamlDocuments } from '../support/yaml.ts';
 import type { Body } from './operation.ts';
 import type { Page } from './responses.ts';
 
@@ -60,12 +61,24 @@ export function options<T>(schema: z.ZodType<T>): Body<T> {
   return { schema, read };
 }
 
+export interface Source {
+  readonly value: unknown;
+  /** Knows how each value was spelt. */
+  readonly yaml?: Document;
+}
+
 /** One JSON document, or one or more in YAML. YAML is assumed when in doubt, as it reads JSON too. */
-export async function readDocuments(request: Request, limit: number, what: string): Promise<unknown[]> {
+export async function readSources(request: Request, limit: number, what: string): Promise<Source[]> {
   const text = decodeText(await readBody(request, limit, what));
-  const documents = request.is(['json', '+json']) ? [parseJsonBody(text, what)] : parseYaml(text);
-  if (documents.length === 0) throw Refusal.invalid(`${what} is empty.`);
-  return documents;
+  const sources = request.is(['json', '+json'])
+    ? [{ value: parseJsonBody(text, what) }]
+    : parseYamlDocuments(text).map((yaml) => ({ value: documentValue(yaml), yaml }));
+  if (sources.length === 0) throw Refusal.invalid(`${what} is empty.`);
+  return sources;
+}
+
+export async function readDocuments(request: Request, limit: number, what: string): Promise<unknown[]> {
+  return (await readSources(request, limit, what)).map(({ value }) => value);
 }
 
 export function ifMatch(request: Request): Precondition {

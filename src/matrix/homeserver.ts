@@ -84,6 +84,11 @@ export class Homeserver {
     return asObject(await this.asItself('GET', '/_matrix/client/v3/account/whoami')).user_id;
   }
 
+  /** The appservice's own user, for a read that concerns no one bot. */
+  get sender(): BotClient {
+    return this.as(this.registration.senderId);
+  }
+
   /** The versions of Matrix that the homeserver speaks. */
   async versions(): Promise<unknown[]> {
     return asArray(asObject(await this.asItself('GET', '/_matrix/client/versions')).versions);
@@ -105,6 +110,6 @@ export class Homeserver {
   }
 
   private asItself(method: string, path: string, body?: JsonObject): Promise<unknown> {
-    return this.as(this.registration.senderId).call(method, path, body);
+    return this.sender.call(method, path, body);
   }
 }

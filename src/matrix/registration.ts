@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
+import { explainFileError } from '../support/files.ts';
 import type { JsonObject } from '../support/json.ts';
 import { explain, Refusal } from '../support/refusal.ts';
 import { validate } from '../support/validate.ts';
@@ -39,7 +40,7 @@ export function loadRegistration(path: string, serverName: string, userPrefix: s
     file = validate(schema, parseYaml(decodeText(readFileSync(path)))[0], 'The registration');
   } catch (error) {
     const cause =
-      error instanceof Refusal ? explain(error) : `${explain(error)}. \`botgate init\` writes one.`;
+      error instanceof Refusal ? explain(error) : `${explainFileError(error)}. \`botgate init\` writes one.`;
     throw Refusal.invalid(`BOTGATE_REGISTRATION (${path}): ${cause}`);
   }
   const matcher = new AppServiceRegistration(null);
@@ -48,7 +49,7 @@ export function loadRegistration(path: string, serverName: string, userPrefix: s
   const sample = `@${userPrefix}example:${serverName}`;
   if (!matcher.isUserMatch(sample, false)) {
     throw Refusal.invalid(
-      `BOTGATE_USER_PREFIX and BOTGATE_SERVER_NAME: they make users like ${sample}, which is outside the namespace in ${path}`,
+      `BOTGATE_USER_PREFIX and BOTGATE_SERVER_NAME: they make users like ${sample}, which is outside the namespace in ${path}. Correct the setting, or correct the regex in that file and restart the homeserver.`,
     );
   }
   const senderId = `@${file.sender_localpart}:${serverName}`;

@@ -60,6 +60,14 @@ export function looksLikeId(sigil: '@' | '!' | '#' | '$', value: unknown): value
   );
 }
 
+/** The message for a place that decides by room what a bot does, and so takes no alias. */
+export function roomIdRule(rule: string): (issue: { readonly input?: unknown }) => string {
+  return ({ input }) =>
+    String(input).startsWith('#')
+      ? 'must be a room ID, as an alias can be pointed at another room. `botgate bots join BOT ALIAS` prints the ID'
+      : rule;
+}
+
 export const userGlobSchema = z
   .string()
   .max(255)

@@ -1,4 +1,4 @@
-import { ownValue } from './json.ts';
+import { asObject, type JsonObject, ownValue } from './json.ts';
 
 /** maubot's form: keys joined by dots, with a key that has dots of its own in brackets, as in `a.[m.room].b`. */
 export const PATH = /^(?:\[[^\]]+\]|[^.[\]]+)(?:\.(?:\[[^\]]+\]|[^.[\]]+))*$/;
@@ -10,6 +10,11 @@ export function splitPath(path: string): string[] {
 
 export function valueAt(value: unknown, keys: readonly string[]): unknown {
   return keys.reduce(ownValue, value);
+}
+
+/** A map that holds only this value, at these keys. */
+export function nest(keys: readonly string[], value: unknown): JsonObject {
+  return asObject(keys.reduceRight((inner, key) => ({ [key]: inner }), value));
 }
 
 /** A URL's path, with each value escaped. */

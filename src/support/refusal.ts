@@ -3,6 +3,14 @@ import { asArray, asObject, asString } from './json.ts';
 export interface Issue {
   readonly path: string;
   readonly message: string;
+  /** Known only to whoever has read the file. */
+  readonly line?: number;
+}
+
+export type Locate = (issue: Issue) => Issue;
+
+export function describeIssue({ line, path, message }: Issue): string {
+  return [line && `line ${line}`, path, message].filter(Boolean).join(': ');
 }
 
 /** An expected failure, worded for whoever caused it: an HTTP error response, or a message on the command line. */
@@ -44,8 +52,8 @@ export class Refusal extends Error {
   }
 
   /** The same refusal, with the file or setting that it concerns in front. */
-  at(place: string): Refusal {
-    return new Refusal(this.status, this.errcode, `${place}: ${this.message}`, this.issues);
+  at(place: string, locate: Locate = (issue) => issue): Refusal {
+    return new Refusal(this.status, this.errcode, `${place}: ${this.message}`, this.issues.map(locate));
   }
 }
 
@@ -60,10 +68,7 @@ export class RateLimited extends Refusal {
 
 /** Any error as text; a refusal's issues follow it, each after `separator`. */
 export function explain(error: unknown, separator = ' '): string {
-  if (error instanceof Refusal) {
-    const issues = error.issues.map(({ path, message }) => (path ? `${path}: ${message}` : message));
-    return [error.message, ...issues].join(separator);
-  }
+  if (error instanceof Refusal) return [error.message, ...error.issues.map(describeIssue)].join(separator);
   // Node reports a failed connection to a host with several addresses as an AggregateError with no message.
   if (error instanceof AggregateError && !error.message) return explain(error.errors[0]);
   return error instanceof Error ? error.message : String(error);

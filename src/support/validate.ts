@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { nestsDeeperThan } from './json.ts';
 import { LIMITS } from './limits.ts';
 import { Refusal, type Issue } from './refusal.ts';
+import { wordIssue } from './zod-wording.ts';
 
 const MOST_ISSUES = 1000;
 
@@ -20,7 +21,8 @@ function isOfWrongType(issue: z.core.$ZodIssue): boolean {
 function toIssues(issue: z.core.$ZodIssue, prefix: Path): Issue[] {
   const path = [...prefix, ...issue.path];
   if (issue.code === 'unrecognized_keys') {
-    return issue.keys.map((key) => issueAt([...path, key], 'unknown key'));
+    const messages = issue.message.split('\n');
+    return issue.keys.map((key, i) => issueAt([...path, key], messages[i] ?? 'unknown key'));
   }
   if (issue.code === 'invalid_union') {
     // If just one alternative is of the right type, its faults say more than "none fits".
@@ -28,11 +30,7 @@ function toIssues(issue: z.core.$ZodIssue, prefix: Path): Issue[] {
     if (near.length === 1) return near.flat().flatMap((inner) => toIssues(inner, path));
   }
   if (issue.code === 'invalid_key') return issue.issues.flatMap((inner) => toIssues(inner, path));
-  return [issueAt(path, issue.message.replace(/^Invalid (input|option|string): /, ''))];
-}
-
-function wordMissing(issue: z.core.$ZodRawIssue): string | undefined {
-  return issue.code === 'invalid_type' && issue.input === undefined ? 'is required' : undefined;
+  return [issueAt(path, issue.message)];
 }
 
 /** Parses `value`, or throws a refusal about `what` that lists the path of each fault. */
@@ -40,7 +38,7 @@ export function validate<T>(schema: z.ZodType<T>, value: unknown, what: string):
   if (nestsDeeperThan(value, LIMITS.jsonLevels)) {
     throw Refusal.invalid(`${what} is nested deeper than the limit of ${LIMITS.jsonLevels} levels.`);
   }
-  const result = schema.safeParse(value, { error: wordMissing });
+  const result = schema.safeParse(value, { error: wordIssue });
   if (result.success) return result.data;
   throw Refusal.invalid(
     `${what} is not valid.`,

@@ -3,11 +3,11 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { WITH_TSX } from '../../dev/paths.ts';
 import { scratchFolder } from '../../dev/scratch.ts';
-import { spawnChild } from '../../src/support/child-process.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
 import { freePort } from '../../src/support/http.ts';
 import { ALERTMANAGER, awaitAlertmanager } from '../support/alertmanager.ts';
-import { CLEAN_ENV, isUp, ROOT, succeed } from '../support/cli.ts';
+import { isUp, ROOT } from '../support/cli.ts';
+import { blocksOf, terminal } from '../support/guide.ts';
 import { SERVER } from '../support/site.ts';
 import { ENCRYPTED, launchSynapse, signUp } from '../support/synapse.ts';
 
@@ -29,11 +29,11 @@ test('docs/alerts.md works word for word', { timeout: 300_000 }, async ({ onTest
   const home = scratchFolder(cleanup);
   const [synapsePort, port, apiPort, alertPort] = await Promise.all([1, 2, 3, 4].map(freePort));
   // Only the server's name and the ports are the test's own.
-  const page = readFileSync(`${ROOT}docs/alerts.md`, 'utf8')
-    .replaceAll('example.org', SERVER)
-    .replaceAll('localhost:8008', `127.0.0.1:${synapsePort}`)
-    .replaceAll(':9093', `:${alertPort}`);
-  const blocks = [...page.matchAll(/^```\w+\n([^]*?)\n```$/gm)].map(([, text]) => text);
+  const blocks = blocksOf('alerts', {
+    'example.org': SERVER,
+    'localhost:8008': `127.0.0.1:${synapsePort}`,
+    ':9093': `:${alertPort}`,
+  });
   const [init, , serve, apply, setHook, config, alertmanager, fire, shown, ...unread] = blocks;
   expect(unread).toEqual([]);
   const env = {
@@ -41,12 +41,7 @@ test('docs/alerts.md works word for word', { timeout: 300_000 }, async ({ onTest
     BOTGATE_PORT: String(port),
     BOTGATE_API_PORT: String(apiPort),
   };
-  const type = (commands) => succeed(home, 'sh', ['-ec', commands], env);
-  const leaveRunning = (command) => {
-    const child = spawnChild('sh', ['-c', `exec ${command}`], { cwd: home, env: { ...CLEAN_ENV, ...env } });
-    cleanup.add(() => child.stop());
-    return child;
-  };
+  const { type, leaveRunning } = terminal(home, env, cleanup);
 
   await type(init);
   const registration = parse(readFileSync(`${home}/registration.yaml`, 'utf8'));

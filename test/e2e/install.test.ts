@@ -8,21 +8,8 @@ import { spawnChild } from '../../src/support/child-process.ts';
 import { startBackend } from '../support/backend.ts';
 import { CLEAN_ENV, isUp, ROOT, succeed } from '../support/cli.ts';
 import { ECHO, echo, SERVER } from '../support/site.ts';
+import { snapshot } from '../support/snapshot.ts';
 import { launchSynapse, signUp } from '../support/synapse.ts';
-
-/** The working tree as a repository of its own, so that uncommitted changes are tested too. */
-async function snapshot(folder) {
-  const files = (
-    await succeed(ROOT, 'git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'])
-  ).split('\0');
-  for (const file of files.filter((name) => name && existsSync(ROOT + name)))
-    cpSync(ROOT + file, `${folder}/${file}`);
-  await succeed(folder, 'sh', [
-    '-c',
-    'git init -q && git add . && git -c user.name=test -c user.email=test@a.example commit -qm snapshot',
-  ]);
-  return folder;
-}
 
 const SOURCES = {
   async 'a tarball, globally'(repository, home) {

@@ -144,7 +144,7 @@ test('a setting that proves wrong only in use stops the start by name', async (c
       { BOTGATE_DATABASE_URL: `${world.env.BOTGATE_DATABASE_URL}_missing` },
       /^BOTGATE_DATABASE_URL: .*does not exist/,
     ],
-    [{ BOTGATE_REGISTRATION: 'missing.yaml' }, /^BOTGATE_REGISTRATION .*ENOENT/],
+    [{ BOTGATE_REGISTRATION: 'missing.yaml' }, /^BOTGATE_REGISTRATION .*there is no such file/],
     [{ BOTGATE_USER_PREFIX: 'other_' }, /^BOTGATE_USER_PREFIX .*outside the namespace/],
   ];
   for (const [env, message] of cases)

@@ -33,7 +33,7 @@ test.for([
   ['BOTGATE_USER_PREFIX', 'Bot ', 'may hold only'],
   ['BOTGATE_WEBHOOK_ALLOW', '10.0.0.0/99', '"10.0.0.0/99" is not a CIDR'],
   ['BOTGATE_LOG_LEVEL', 'loud', 'must be trace'],
-  ['BOTGATE_DATABASE_URL_FILE', 'missing', 'ENOENT'],
+  ['BOTGATE_DATABASE_URL_FILE', 'missing', 'there is no such file'],
   ['BOTGATE_ADMIN_TOKEN_FILE', 'both', 'is set, and so is BOTGATE_ADMIN_TOKEN'],
 ])('%s=%s is refused by name', ([name, value, cause]) => {
   expect(() => readSettings({ ...REQUIRED, [name]: value })).toThrow(`${name}: ${cause}`);

@@ -22,7 +22,7 @@ from .messages import text_field
 from .registration import Registration
 from .settings import gateway_url, webhook_secret
 from .signature import signature_fault
-from .start import serve
+from .start import describe_failure, serve
 from .timers import Timer, schedule_action
 from .urls import bot_path
 
@@ -128,7 +128,7 @@ class Bot:
             with contextlib.suppress(KeyboardInterrupt):
                 asyncio.run(self._serve())
         except GatewayError as error:
-            raise SystemExit(str(error)) from None
+            raise SystemExit(describe_failure(error, self._env)) from None
 
     async def __call__(self, scope: asgi.Message, receive: asgi.Receive, send: asgi.Send) -> None:
         await asgi.serve(self._receive, scope, receive, send)
@@ -137,7 +137,11 @@ class Bot:
         def on_live() -> None:
             self._surroundings.background(self.on_start)
 
-        await serve(self, self._env, self.manifest(), self.base, self.apply, on_live)
+        try:
+            manifest = self.manifest()
+        except TypeError as error:
+            raise GatewayError(str(error)) from error
+        await serve(self, self._env, manifest, self.base, self.apply, on_live)
 
     async def _receive(self, headers: Mapping[str, str], body: bytes) -> Answer:
         error = signature_fault(self._secret(), headers, body)

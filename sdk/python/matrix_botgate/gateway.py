@@ -21,6 +21,10 @@ class GatewayError(Exception):
     """The gateway refused a request, or could not be reached."""
 
 
+class NoGatewayError(GatewayError):
+    """Nothing answers at the gateway's address, or something else does."""
+
+
 class MatrixError(GatewayError):
     """An error response of the gateway, or one of the homeserver that the gateway passed on."""
 
@@ -96,7 +100,8 @@ def gateway_at(base_url: str, token: str) -> Gateway:
             except (OSError, HTTPException) as error:
                 if request.once or time.monotonic() > deadline:
                     cause = getattr(error, "reason", error)
-                    raise GatewayError(f"No gateway answers at {origin_of(url)} ({cause}). Is it running?") from error
+                    message = f"No gateway answers at {origin_of(url)} ({cause}). Is it running?"
+                    raise NoGatewayError(message) from error
             await asyncio.sleep(wait_s)
             wait_s = min(wait_s * 2, 10)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from .config import Json
-from .gateway import GatewayRequest, MatrixError, gateway_at, origin_of, read_object
+from .gateway import GatewayRequest, MatrixError, NoGatewayError, gateway_at, origin_of, read_object
 from .urls import bot_path
 
 log = logging.getLogger("matrix_botgate")
@@ -53,8 +53,10 @@ class Registration:
 
     async def _save(self, below: str, body: Json) -> Json:
         saved = await self._call("PUT", below, body)
+        if "user_id" not in saved:
+            raise NoGatewayError("What answers at the gateway's address is no gateway.")
         for warning in saved["warnings"]:
-            log.warning("%s: %s", warning["path"], warning["message"])
+            log.warning("%s", ": ".join(filter(None, [warning["path"], warning["message"]])))
         return saved
 
     async def _call(self, method: str, below: str, body: Json | None = None) -> Json:

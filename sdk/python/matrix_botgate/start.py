@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import re
 import socket
 from collections.abc import Awaitable, Callable, Iterable
 from urllib.parse import urlsplit
@@ -9,11 +10,29 @@ from urllib.parse import urlsplit
 import uvicorn
 
 from .config import Json
-from .gateway import GatewayError, MatrixError
+from .gateway import GatewayError, MatrixError, NoGatewayError
 from .registration import Registered, Registration, log
-from .settings import Environment, configured_port, gateway_url, webhook_secret
+from .settings import Environment, check_token, configured_port, gateway_url, token_setting, webhook_secret
 
 DEFAULT_PORT = 8080
+
+
+def _setting_to_check(error: GatewayError, env: Environment) -> str | None:
+    if not isinstance(error, MatrixError):
+        return "BOTGATE_PUBLIC_URL" if isinstance(error, NoGatewayError) else None
+    if error.status in (401, 403):
+        return token_setting(env)
+    if error.errcode in ("M_UNKNOWN", "M_UNRECOGNIZED"):
+        return "BOTGATE_PUBLIC_URL"
+    settings = [f"WEBHOOK_{key.upper()}" for key in re.findall(r" (?:webhook\.)?(url|secret): ", str(error))]
+    return next((setting for setting in settings if env.get(setting)), None)
+
+
+def describe_failure(error: GatewayError, env: Environment) -> str:
+    """Why a start failed, on one line, with the setting that it points at."""
+    text, setting = " ".join(str(error).split()), _setting_to_check(error, env)
+    stop = "" if text.endswith((".", "?")) else "."
+    return f"{text}{stop} Check {setting}." if setting else text
 
 
 def _listen(host: str, port: int) -> tuple[socket.socket, str]:
@@ -56,6 +75,7 @@ async def serve(
 ) -> None:
     """Returns when it is told to stop."""
     webhook_secret(env, manifest["id"])
+    check_token(env)
     port, given, is_admin = configured_port(env), env.get("WEBHOOK_URL"), bool(env.get("BOTGATE_ADMIN_TOKEN"))
     saved = None
     if env.get("BOTGATE_BOT_TOKEN") and not is_admin:
@@ -74,7 +94,7 @@ async def serve(
         live = f" and is live. Invite {user_id}" if user_id else ""
         print(f"{manifest['id']} is listening at {local}{live}", flush=True)
         on_live()
-    except GatewayError:
+    except Exception:
         server.should_exit = True
         raise
     finally:

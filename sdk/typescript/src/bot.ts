@@ -209,7 +209,7 @@ export class Bot<Config = JsonObject> {
 
   /** Listens. With the admin token it also applies the manifest, and with only a bot token its commands. */
   start(): Promise<Server> {
-    return startBackend(this.manifest(), this.declaration.webhook?.secret, this.env, this.node);
+    return startBackend(() => this.manifest(), this.declaration.webhook?.secret, this.env, this.node);
   }
 
   private readonly receive: Receive = async (header, body) => {

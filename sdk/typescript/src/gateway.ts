@@ -24,6 +24,9 @@ export interface GatewayRequest {
 /** Makes requests with one token. It gives only a 2xx response, and throws any other as a `MatrixError`. */
 export type Gateway = (request: GatewayRequest) => Promise<Response>;
 
+/** Nothing answers at the gateway's address, or something else does. */
+export class NoGateway extends Error {}
+
 /** Set by a tester, so that what a bot does with its own token stays in the test as well. */
 export const testGateway = new AsyncLocalStorage<Gateway>();
 
@@ -70,7 +73,7 @@ export function gatewayAt(baseUrl: string, token: string): Gateway {
           const cause = explain(asObject(error).cause ?? error);
           throw (
             refusal ??
-            new Error(`No gateway answers at ${url.origin} (${cause}). Is it running?`, { cause: error })
+            new NoGateway(`No gateway answers at ${url.origin} (${cause}). Is it running?`, { cause: error })
           );
         }
         await sleep(Math.max(askedMs, backoffMs(failures)));

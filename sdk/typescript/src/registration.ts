@@ -1,5 +1,5 @@
 // Tells the gateway what a backend declares: all of it with the admin token, or what a bot token may.
-import { callJson, gatewayAt } from './gateway.ts';
+import { callJson, gatewayAt, NoGateway } from './gateway.ts';
 import { asArray, asObject, asString, type JsonObject } from './json.ts';
 import { explain, MatrixError, type Issue } from './refusal.ts';
 import { botPath } from './urls.ts';
@@ -28,8 +28,12 @@ function botApi(url: string, token: string, botId: unknown): BotApi {
   };
 }
 
-function showWarnings({ warnings }: JsonObject): void {
-  for (const { path, message } of asArray(warnings) as Issue[]) console.warn(`Warning: ${path}: ${message}`);
+async function save(api: BotApi, below: string, body: JsonObject): Promise<JsonObject> {
+  const saved = await api('PUT', below, body);
+  if (!saved.user_id) throw new NoGateway("What answers at the gateway's address is no gateway.");
+  for (const { path, message } of asArray(saved.warnings) as Issue[])
+    console.warn(`Warning: ${path && `${path}: `}${message}`);
+  return saved;
 }
 
 /** Returns the bot's user ID. */
@@ -40,8 +44,7 @@ export async function applyManifest(
   secret: string,
 ): Promise<string> {
   const api = botApi(url, adminToken, manifest.id);
-  const saved = await api('PUT', '', { ...manifest, webhook: { ...asObject(manifest.webhook), secret } });
-  showWarnings(saved);
+  const saved = await save(api, '', { ...manifest, webhook: { ...asObject(manifest.webhook), secret } });
   return String(saved.user_id);
 }
 
@@ -81,11 +84,10 @@ export async function applyCommands(
 ): Promise<Registered> {
   const { id, commands, listeners } = manifest;
   const api = botApi(url, botToken, id);
-  const saved = await api('PUT', '/commands', { commands, listeners });
+  const saved = await save(api, '/commands', { commands, listeners });
   const webhookUrl = asString(saved.webhook_url);
   if (!webhookUrl) throw new Error(`The stored manifest of ${String(id)} needs a webhook.url.`);
   await api('POST', '/secret', { secret, overlap_s: SECRET_OVERLAP_S });
-  showWarnings(saved);
   const lacking = (await findLacking(api, manifest, saved)).join(', ');
   if (lacking)
     console.warn(

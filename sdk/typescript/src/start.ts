@@ -1,10 +1,18 @@
 import { once } from 'node:events';
 import { createServer, type RequestListener, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { NoGateway } from './gateway.ts';
 import { asObject, type JsonObject } from './json.ts';
-import { explain } from './refusal.ts';
+import { explain, MatrixError } from './refusal.ts';
 import { applyCommands, applyManifest } from './registration.ts';
-import { configuredPort, gatewayUrl, webhookSecret, type Environment } from './settings.ts';
+import {
+  checkToken,
+  configuredPort,
+  gatewayUrl,
+  tokenSetting,
+  webhookSecret,
+  type Environment,
+} from './settings.ts';
 
 const DEFAULT_PORT = 8080;
 
@@ -15,6 +23,24 @@ function exitBriefly(error: unknown): void {
   if (!(error instanceof StartError) || process.listenerCount('uncaughtException') > 0) return;
   console.error(error.message);
   process.exit(1);
+}
+
+/** The setting that a failure to register points at, if any does. */
+function settingToCheck(error: unknown, env: Environment): string | undefined {
+  if (error instanceof NoGateway) return 'BOTGATE_PUBLIC_URL';
+  const { cause: refusal } = asObject(error);
+  if (!(refusal instanceof MatrixError)) return undefined;
+  if ([401, 403].includes(refusal.status)) return tokenSetting(env);
+  if (['M_UNKNOWN', 'M_UNRECOGNIZED'].includes(refusal.errcode)) return 'BOTGATE_PUBLIC_URL';
+  return refusal.issues
+    .map(({ path }) => `WEBHOOK_${path.replace('webhook.', '').toUpperCase()}`)
+    .find((setting) => env[setting]);
+}
+
+function describeFailure(error: unknown, env: Environment): string {
+  const text = explain(error).replace(/\s*\n\s*/g, ' ');
+  const setting = settingToCheck(error, env);
+  return setting ? `${text.replace(/(?<![.?])$/, '.')} Check ${setting}.` : text;
 }
 
 /** Returns the URL. */
@@ -41,6 +67,7 @@ async function goLive(
   const { WEBHOOK_HOST: host = '127.0.0.1', BOTGATE_ADMIN_TOKEN: admin, BOTGATE_BOT_TOKEN: token } = env;
   const secret = webhookSecret(env, String(manifest.id), declaredSecret);
   const port = configuredPort(env);
+  checkToken(env);
   if (admin) {
     const webhook = asObject(manifest.webhook);
     // Any free port will do if the gateway is about to be told which it is.
@@ -66,13 +93,14 @@ async function goLive(
 }
 
 export async function startBackend(
-  manifest: JsonObject,
+  makeManifest: () => JsonObject,
   declaredSecret: string | undefined,
   env: Environment,
   handler: RequestListener,
 ): Promise<Server> {
   const server = createServer({ keepAliveTimeout: 65_000 }, handler);
   try {
+    const manifest = makeManifest();
     const { local, userId } = await goLive(server, manifest, declaredSecret, env);
     const live = userId ? ` and is live. Invite ${userId}` : '';
     console.log(`${String(manifest.id)} is listening at ${local}${live}`);
@@ -80,6 +108,6 @@ export async function startBackend(
   } catch (error) {
     server.close();
     process.off('uncaughtExceptionMonitor', exitBriefly).on('uncaughtExceptionMonitor', exitBriefly);
-    throw new StartError(explain(error), { cause: error });
+    throw new StartError(describeFailure(error, env), { cause: error });
   }
 }

@@ -1,5 +1,5 @@
 import type { Logger } from '../../support/log.ts';
-import { Refusal } from '../../support/refusal.ts';
+import { describeIssue, type Locate, Refusal } from '../../support/refusal.ts';
 import { readManifests } from './manifest-files.ts';
 import type { Registry } from './registry.ts';
 
@@ -11,12 +11,14 @@ export async function applyFolder(
   log: Logger,
 ): Promise<void> {
   let place = 'BOTGATE_BOTS_DIR';
+  let locate: Locate | undefined;
   try {
     for (const file of readManifests([folder], env)) {
       place = `BOTGATE_BOTS_DIR: ${file.place}`;
+      locate = file.locate;
       const { bot, change, generatedSecret, warnings } = await registry.save(file.manifest);
       log.info({ bot: bot.id, change }, 'applied a manifest');
-      for (const { path, message } of warnings) log.warn({ bot: bot.id }, `${path}: ${message}`);
+      for (const warning of warnings) log.warn({ bot: bot.id }, describeIssue(warning));
       if (generatedSecret) {
         log.warn(
           { bot: bot.id },
@@ -25,6 +27,6 @@ export async function applyFolder(
       }
     }
   } catch (error) {
-    throw error instanceof Refusal ? error.at(place) : error;
+    throw error instanceof Refusal ? error.at(place, locate) : error;
   }
 }

@@ -1,34 +1,28 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { inFile } from '../../support/files.ts';
 import { asObject, isObject } from '../../support/json.ts';
-import { explain, Refusal } from '../../support/refusal.ts';
+import { locateIn } from '../../support/locate.ts';
+import { type Locate, Refusal } from '../../support/refusal.ts';
 import { issueAt } from '../../support/validate.ts';
-import { decodeText, parseYaml } from '../../support/yaml.ts';
+import { decodeText, documentValue, parseYamlDocuments } from '../../support/yaml.ts';
 
 export interface ManifestFile {
   /** The file, and the document's number if it has several. */
   readonly place: string;
   readonly manifest: unknown;
+  readonly locate: Locate;
 }
 
-function withSecretFrom(env: NodeJS.ProcessEnv, manifest: unknown): unknown {
+function withSecretFrom(env: NodeJS.ProcessEnv, manifest: unknown, locate: Locate): unknown {
   const webhook = asObject(asObject(manifest).webhook);
   const { secret } = webhook;
   if (!isObject(secret) || typeof secret.env !== 'string' || Object.keys(secret).length > 1) return manifest;
   if (!env[secret.env]) {
     const issue = issueAt(['webhook', 'secret'], `the environment variable ${secret.env} is not set`);
-    throw Refusal.invalid('The manifest is not valid.', [issue]);
+    throw Refusal.invalid('The manifest is not valid.', [locate(issue)]);
   }
   return { ...asObject(manifest), webhook: { ...webhook, secret: env[secret.env]?.trim() } };
-}
-
-/** Runs `read`, and puts the path in front of whatever goes wrong. */
-export function inFile<T>(path: string, read: () => T): T {
-  try {
-    return read();
-  } catch (error) {
-    throw (error instanceof Refusal ? error : Refusal.invalid(explain(error))).at(path);
-  }
 }
 
 function filesAt(path: string): string[] {
@@ -43,12 +37,17 @@ function filesAt(path: string): string[] {
 export function readManifests(paths: readonly string[], env: NodeJS.ProcessEnv): ManifestFile[] {
   const files = paths.flatMap((path) => inFile(path, () => filesAt(path)));
   const found = files.flatMap((file) =>
-    inFile(file, () =>
-      parseYaml(decodeText(readFileSync(file))).map((manifest, index, all) => ({
-        place: all.length > 1 ? `${file} (document ${index + 1})` : file,
-        manifest: withSecretFrom(env, manifest),
-      })),
-    ),
+    inFile(file, () => {
+      const text = decodeText(readFileSync(file));
+      return parseYamlDocuments(text).map((document, index, all) => {
+        const locate = locateIn(text, document);
+        return {
+          place: all.length > 1 ? `${file} (document ${index + 1})` : file,
+          manifest: withSecretFrom(env, documentValue(document), locate),
+          locate,
+        };
+      });
+    }),
   );
   const places = new Map<unknown, string>();
   for (const { place, manifest } of found) {

@@ -6,6 +6,7 @@ import {
   retryOnConflict,
   type StoredBot,
 } from '../../model/changes.ts';
+import { serverOf } from '../../model/identifiers.ts';
 import { type Job, newJob } from '../../model/jobs.ts';
 import type { Database } from '../../store/database.ts';
 import { wakeLanes } from '../../store/jobs.ts';
@@ -13,13 +14,14 @@ import { asObject, jsonBytes, type JsonObject } from '../../support/json.ts';
 import { describeBytes, LIMITS } from '../../support/limits.ts';
 import { type Issue, Refusal } from '../../support/refusal.ts';
 import type { Keyring } from '../../support/secrets.ts';
-import { below, collect, issueAt, validate } from '../../support/validate.ts';
+import { below, collect, issueAt, validate, withReport } from '../../support/validate.ts';
 import { scheduleChanges } from '../timers/setting.ts';
 import { type Bot, configureBot, defineBot, needsDevice, originIn } from './bot.ts';
 import type { Catalogue } from './catalogue.ts';
 import type { Configs } from './configs.ts';
 import { type FixedManifest, manifestSchema } from './manifest.ts';
 import { unmaskManifest } from './masking.ts';
+import { warnOfLostDeclarations, warnOfSigilInNames, wrongServer } from './warnings.ts';
 import { generateSecret, openSecrets, rotated, sealSecrets } from './webhook-secrets.ts';
 
 export interface Saved {
@@ -35,6 +37,8 @@ export interface SaveOptions {
   readonly precondition?: Precondition;
   /** Goes through every check, the update hook included, and writes nothing. */
   readonly isDryRun?: boolean;
+  /** The backend itself says what it can do, so what it leaves out is meant to go. */
+  readonly isDeclaration?: boolean;
 }
 
 const AMEND_TRIES = 20;
@@ -58,9 +62,34 @@ export class Registry {
     private readonly keyring: Keyring,
     private readonly commit: Commit,
     private readonly naming: { readonly userPrefix: string; readonly serverName: string },
+    /** Why a webhook to this URL would be refused, if it would. */
+    private readonly addressRefusal: (url: string) => Promise<string | undefined>,
   ) {}
 
-  async save(input: unknown, { precondition, isDryRun }: SaveOptions = {}): Promise<Saved> {
+  async save(input: unknown, options: SaveOptions = {}): Promise<Saved> {
+    const saved = await this.store(input, options);
+    const { bot } = saved;
+    // These hold for as long as the manifest does, so they are also given when it has not changed.
+    const warnings = [...saved.warnings];
+    const warn = collect(warnings);
+    warnOfSigilInNames(bot, warn);
+    const problem = this.serverProblem(bot);
+    if (problem) warn([], problem);
+    const refusal = bot.manifest.webhook && (await this.addressRefusal(bot.manifest.webhook.url));
+    if (refusal) warn(['webhook', 'url'], `will be refused: ${refusal} Then restart the gateway.`);
+    return { ...saved, warnings };
+  }
+
+  /** The cause and the cure, if the bot's user is on another server than the gateway. */
+  serverProblem(bot: Bot): string | undefined {
+    const wrong = wrongServer(bot, this.naming.serverName);
+    return wrong && `${wrong.cause}; ${wrong.cure}`;
+  }
+
+  private async store(
+    input: unknown,
+    { precondition, isDryRun, isDeclaration }: SaveOptions,
+  ): Promise<Saved> {
     const manifest = validate(manifestSchema, input, 'The manifest');
     if (jsonBytes(input) > LIMITS.manifestBytes) {
       throw Refusal.tooLarge(
@@ -99,9 +128,9 @@ export class Registry {
       const warnings: Issue[] = [];
       const bare = configureBot(defineBot(stored, collect(warnings)), []);
       warnOfLostValues(bare.commands, below(collect(warnings), 'commands'));
-      const fault = bare.schema?.fault();
-      if (fault) throw Refusal.invalid('The manifest is not valid.', [issueAt(['config', 'schema'], fault)]);
+      withReport('The manifest', (report) => bare.schema?.checkItself(below(report, 'config', 'schema')));
       const { changes, notices, bot } = await configs.migrate(current, bare, collect(warnings));
+      if (current && !isDeclaration) warnOfLostDeclarations(current, bot, stored.manifest, collect(warnings));
       const change = current ? 'updated' : 'created';
       if (isDryRun) return { bot, change, warnings };
       const jobs: Job[] = (['profile', 'advertise'] as const).map((kind) =>
@@ -136,7 +165,7 @@ export class Registry {
         if (current !== revision) throw moved;
       };
       try {
-        return await this.save({ ...manifest, ...keys }, { precondition });
+        return await this.save({ ...manifest, ...keys }, { precondition, isDeclaration: true });
       } catch (error) {
         if (error !== moved || tries === AMEND_TRIES) throw error;
       }
@@ -190,7 +219,8 @@ export class Registry {
     const refuse = (message: string): Refusal =>
       Refusal.invalid('The manifest is not valid.', [issueAt(['localpart'], message)]);
     if (current) {
-      if (localpart === undefined || userId === current.userId) return current.userId;
+      if (localpart === undefined || `@${localpart}:${serverOf(current.userId)}` === current.userId)
+        return current.userId;
       throw refuse(
         `cannot change, as the bot is ${current.userId} in its rooms; delete it and create it anew`,
       );

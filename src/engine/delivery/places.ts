@@ -1,6 +1,7 @@
 import type { Homeserver } from '../../matrix/homeserver.ts';
 import { type Commit, mergeChanges } from '../../model/changes.ts';
 import { unlessRefused } from '../../model/failure.ts';
+import { isRoomAlias } from '../../model/identifiers.ts';
 import { newJob } from '../../model/jobs.ts';
 import type { Database } from '../../store/database.ts';
 import { findDirectChat } from '../../store/direct-chats.ts';
@@ -20,10 +21,16 @@ export class Places {
   ) {}
 
   /** Throws a refusal if there is no such alias. */
-  async byAlias(bot: Bot, alias: string): Promise<string> {
-    const found = await this.homeserver.as(bot.userId).resolveAlias(alias);
+  async byAlias(bot: Bot | undefined, alias: string): Promise<string> {
+    const { homeserver } = this;
+    const found = await (bot ? homeserver.as(bot.userId) : homeserver.sender).resolveAlias(alias);
     if (!found) throw Refusal.notFound(`No room with the alias ${quote(alias)} could be found.`);
-    return this.catalogue.currentRoom(bot.id, found.id);
+    return bot ? this.catalogue.currentRoom(bot.id, found.id) : found.id;
+  }
+
+  /** The ID of a room that is given by its ID or by an alias. */
+  async roomIdOf(botId: string | undefined, room: string): Promise<string> {
+    return isRoomAlias(room) ? this.byAlias(this.catalogue.find(botId ?? ''), room) : room;
   }
 
   /**

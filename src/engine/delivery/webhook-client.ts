@@ -13,6 +13,7 @@ import { abbreviate } from '../../support/text.ts';
 import type { Bot } from '../bots/bot.ts';
 import { withoutSecrets } from '../bots/masking.ts';
 import { openSecrets } from '../bots/webhook-secrets.ts';
+import { forecastRefusal } from './address-forecast.ts';
 import { AddressRefused, type AllowList, guardedConnector } from './address-guard.ts';
 import { DnsLookups } from './dns-lookups.ts';
 
@@ -87,7 +88,7 @@ export class WebhookClient {
   private readonly targets = new WeakMap<Bot['stored'], Target>();
 
   constructor(
-    allow: AllowList,
+    private readonly allow: AllowList,
     private readonly keyring: Keyring,
     /** Where backends reach the API. */
     private readonly publicUrl: string,
@@ -98,6 +99,11 @@ export class WebhookClient {
   call(bot: Bot, webhook: Webhook, bounds: AnswerBounds = {}): Promise<CallResult> {
     // Calls that a deleted bot left hanging take no place from a new one with its ID.
     return this.limit.run(`${bot.id} ${bot.stored.createdAt}`, () => this.post(bot, webhook, bounds));
+  }
+
+  /** Why the address guard would refuse a webhook to this URL, if it would. */
+  refusalOf(url: string): Promise<string | undefined> {
+    return forecastRefusal(this.allow, (host) => this.names.lookUp(host), url);
   }
 
   invoke(bot: Bot, invocation: Invocation, awaitRoom: AnswerBounds['awaitRoom']): Promise<CallResult> {

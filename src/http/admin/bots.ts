@@ -26,12 +26,18 @@ function showStored(bot: Bot): Omit<BotView, 'room_count' | 'health'> {
   };
 }
 
-async function show(db: Database, catalogue: Catalogue, ids: readonly string[]): Promise<BotView[]> {
+async function show(
+  db: Database,
+  catalogue: Catalogue,
+  registry: Registry,
+  ids: readonly string[],
+): Promise<BotView[]> {
   const bots = ids.map((id) => catalogue.get(id));
   const latest = await readLatestWork(db, ids);
   return bots.map((bot) => {
-    const { at = null, error = null } = latest.get(bot.id) ?? {};
-    const status = !bot.active ? 'disabled' : at === null ? 'idle' : error === null ? 'ok' : 'failing';
+    const { at = null, error: failure = null } = latest.get(bot.id) ?? {};
+    const error = registry.serverProblem(bot) ?? failure;
+    const status = !bot.active ? 'disabled' : error !== null ? 'failing' : at === null ? 'idle' : 'ok';
     return {
       ...showStored(bot),
       room_count: catalogue.roomsOf(bot.id).length,
@@ -64,7 +70,7 @@ export function botOperations(db: Database, catalogue: Catalogue, registry: Regi
       async handle({ query: { limit, cursor = '' } }) {
         const ids = catalogue.ids().filter((id) => id > cursor);
         const { items, next_cursor } = page(ids, limit, String);
-        return { items: await show(db, catalogue, items), next_cursor };
+        return { items: await show(db, catalogue, registry, items), next_cursor };
       },
     }),
     operation({
@@ -73,7 +79,7 @@ export function botOperations(db: Database, catalogue: Catalogue, registry: Regi
       summary: 'Read a bot',
       result: botView,
       async handle({ params, response }) {
-        const [bot] = (await show(db, catalogue, [params.id])) as [BotView];
+        const [bot] = (await show(db, catalogue, registry, [params.id])) as [BotView];
         response.set('etag', `"${bot.revision}"`);
         return bot;
       },

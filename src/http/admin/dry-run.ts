@@ -2,13 +2,14 @@ import { z } from 'zod';
 import { type Bot, ignores } from '../../engine/bots/bot.ts';
 import type { Catalogue } from '../../engine/bots/catalogue.ts';
 import { resolveAliases } from '../../engine/delivery/aliases.ts';
+import type { Places } from '../../engine/delivery/places.ts';
 import { routeEvent } from '../../engine/routing/route-event.ts';
 import type { Router } from '../../engine/routing/router.ts';
 import type { Homeserver } from '../../matrix/homeserver.ts';
 import type { Changes } from '../../model/changes.ts';
 import type { RoomEvent } from '../../model/event.ts';
 import { HomeserverError } from '../../model/failure.ts';
-import { isUserId, looksLikeId, serverOf } from '../../model/identifiers.ts';
+import { isRoomAlias, isUserId, looksLikeId, serverOf } from '../../model/identifiers.ts';
 import { newId } from '../../support/ids.ts';
 import { Refusal } from '../../support/refusal.ts';
 import { type Operation, operation } from '../operation.ts';
@@ -20,7 +21,7 @@ const dryRunSchema = z.strictObject({
   sender: z.string().refine(isUserId, 'must be a user ID').optional(),
   room_id: z
     .string()
-    .refine((id) => looksLikeId('!', id), 'must be a room ID')
+    .refine((id) => looksLikeId('!', id) || isRoomAlias(id), "must be a room's ID or alias")
     .optional(),
   power_level: z.int().optional(),
   event_type: z.string().default('m.room.message'),
@@ -69,7 +70,12 @@ async function showInvocations(
 }
 
 /** Routes a made-up message as a real one would be, and commits nothing. */
-export function dryRunOperations(catalogue: Catalogue, router: Router, homeserver: Homeserver): Operation[] {
+export function dryRunOperations(
+  catalogue: Catalogue,
+  router: Router,
+  homeserver: Homeserver,
+  places: Places,
+): Operation[] {
   return [
     operation({
       id: 'tryMessage',
@@ -77,7 +83,8 @@ export function dryRunOperations(catalogue: Catalogue, router: Router, homeserve
       summary: 'Show what a message would do and why, and send nothing',
       body: options(dryRunSchema),
       result: dryRunView,
-      async handle({ params, body: dryRun }) {
+      async handle({ params, body }) {
+        const dryRun = { ...body, room_id: body.room_id && (await places.roomIdOf(params.id, body.room_id)) };
         const bot = catalogue.get(params.id, dryRun.room_id);
         const event = eventOf(bot, dryRun);
         const isInRoom = catalogue.membership(bot.id, event.room_id)?.status === 'joined';

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Catalogue } from '../../engine/bots/catalogue.ts';
+import type { Places } from '../../engine/delivery/places.ts';
 import type { Replays } from '../../engine/delivery/replays.ts';
 import { dedupeKey } from '../../model/keys.ts';
 import { retryOnConflict, type Commit } from '../../model/changes.ts';
@@ -23,12 +24,13 @@ import {
   trafficView,
   type InvocationView,
 } from '../responses.ts';
+import { findInRoom, roomFilter } from './room-filter.ts';
 
 const BUCKETS = 60;
 
 const filterSchema = pageSchema.extend({
   bot: queryText.optional(),
-  room: queryText.optional(),
+  room: roomFilter,
   status: z.enum(INVOCATION_STATUSES).optional(),
 });
 
@@ -56,6 +58,7 @@ async function getInvocation(db: Database, id: string): Promise<StoredInvocation
 export function invocationOperations(
   db: Database,
   catalogue: Catalogue,
+  places: Places,
   replays: Replays,
   commit: Commit,
 ): Operation[] {
@@ -68,11 +71,10 @@ export function invocationOperations(
       result: pageOf(invocationView),
       async handle({ query: { limit, ...filter } }) {
         const since = catalogue.find(filter.bot ?? '')?.stored.createdAt;
-        return page(
-          (await listInvocations(db, { ...filter, since }, limit + 1)).map(show),
-          limit,
-          ({ id }) => id,
+        const found = await findInRoom(places, filter.bot, filter.room, (room) =>
+          listInvocations(db, { ...filter, room, since }, limit + 1),
         );
+        return page(found.sort((a, b) => (a.id < b.id ? 1 : -1)).map(show), limit, ({ id }) => id);
       },
     }),
     operation({

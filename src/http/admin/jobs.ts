@@ -1,15 +1,17 @@
 import { z } from 'zod';
 import type { Catalogue } from '../../engine/bots/catalogue.ts';
 import type { Database } from '../../store/database.ts';
+import type { Places } from '../../engine/delivery/places.ts';
 import type { Replays } from '../../engine/delivery/replays.ts';
 import { dropBotJobs, listJobs, wakeLanes, type JobFilter } from '../../store/jobs.ts';
 import { Refusal } from '../../support/refusal.ts';
 import { operation, type Call, type Operation } from '../operation.ts';
-import { page, pageSchema, queryText } from '../requests.ts';
+import { page, pageSchema } from '../requests.ts';
 import { jobView, pageOf } from '../responses.ts';
+import { findInRoom, roomFilter } from './room-filter.ts';
 
 const filterSchema = z.strictObject({
-  room: queryText.optional(),
+  room: roomFilter,
   state: z
     .enum(['waiting', 'retrying', 'set_aside'])
     .optional()
@@ -51,7 +53,25 @@ async function replay(
   return { count };
 }
 
-export function jobOperations(db: Database, catalogue: Catalogue, replays: Replays): Operation[] {
+/** Runs `act` for the filter's room under each of its names, and adds up what it has done. */
+async function countInRoom(
+  places: Places,
+  filter: JobFilter,
+  act: (filter: JobFilter) => Promise<{ count: number }>,
+): Promise<{ count: number }> {
+  const counts = await findInRoom(places, filter.botId, filter.room, async (room) => {
+    const { count } = await act({ ...filter, room });
+    return count > 0 ? [count] : [];
+  });
+  return { count: counts.reduce((sum, count) => sum + count, 0) };
+}
+
+export function jobOperations(
+  db: Database,
+  catalogue: Catalogue,
+  places: Places,
+  replays: Replays,
+): Operation[] {
   return [
     operation({
       id: 'listJobs',
@@ -61,7 +81,11 @@ export function jobOperations(db: Database, catalogue: Catalogue, replays: Repla
       result: pageOf(jobView),
       async handle(call) {
         const { limit, cursor = '' } = call.query;
-        const jobs = await listJobs(db, filterOf(catalogue, call), cursor, limit + 1);
+        const filter = filterOf(catalogue, call);
+        const jobs = await findInRoom(places, filter.botId, filter.room, (room) =>
+          listJobs(db, { ...filter, room }, cursor, limit + 1),
+        );
+        jobs.sort((a, b) => (a.id < b.id ? -1 : 1));
         return page(
           jobs.map((job) => ({ ...job, created_at: job.created_at.toISOString() })),
           limit,
@@ -75,7 +99,7 @@ export function jobOperations(db: Database, catalogue: Catalogue, replays: Repla
       summary: "Drop the bot's jobs. Their invocations fail",
       query: filterSchema,
       result: countView,
-      handle: (call) => drop(db, filterOf(catalogue, call)),
+      handle: (call) => countInRoom(places, filterOf(catalogue, call), (filter) => drop(db, filter)),
     }),
     operation({
       id: 'replayJobs',
@@ -84,7 +108,8 @@ export function jobOperations(db: Database, catalogue: Catalogue, replays: Repla
       query: filterSchema.pick({ room: true }),
       statuses: [202],
       result: countView,
-      handle: (call) => replay(db, catalogue, replays, filterOf(catalogue, call)),
+      handle: (call) =>
+        countInRoom(places, filterOf(catalogue, call), (filter) => replay(db, catalogue, replays, filter)),
     }),
     operation({
       id: 'dropJob',

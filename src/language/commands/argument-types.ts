@@ -6,7 +6,7 @@ import { type Match, type Pattern, PatternFailed } from '../patterns/pattern.ts'
 import type { Argument } from './command.ts';
 import { readDuration, writeDuration } from './duration.ts';
 import { readLink } from './links.ts';
-import { nearest } from './near-miss.ts';
+import { nearest } from '../../support/near-miss.ts';
 import type { ArgumentType } from './schema.ts';
 import type { Token } from './tokenizer.ts';
 

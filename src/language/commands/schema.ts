@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { userGlobSchema } from '../../model/identifiers.ts';
+import { roomIdRule, userGlobSchema } from '../../model/identifiers.ts';
 import type { OrReference } from '../config/references.ts';
 
 const ARGUMENT_TYPES = [
@@ -35,7 +35,10 @@ const helpSchema = z.union(
   'must be text, or a map from languages to texts',
 );
 
-const roomGlob = z.string().max(255).regex(/^[!*]/, 'must be a room ID, which starts with !, or a glob');
+const roomGlob = z
+  .string()
+  .max(255)
+  .regex(/^[!*]/, { error: roomIdRule('must be a room ID, which starts with !, or a glob') });
 
 export const eventTypeSchema = z.string().min(1).max(255);
 

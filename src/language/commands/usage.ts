@@ -12,7 +12,7 @@ import {
   wordsOf,
 } from './command.ts';
 import { writeLink } from './links.ts';
-import { nearest } from './near-miss.ts';
+import { nearest } from '../../support/near-miss.ts';
 
 /** How one bot's commands look to one person. */
 export interface View {

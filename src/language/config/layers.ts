@@ -1,8 +1,9 @@
 import { asObject, isObject, ownValue, type JsonObject } from '../../support/json.ts';
+import { didYouMean } from '../../support/rule-wording.ts';
 import { below, type Report } from '../../support/validate.ts';
 
 /** A map of the base that groups settings, as opposed to one that is a single value, such as levels by user ID. */
-function isSection(value: unknown): value is JsonObject {
+export function isSection(value: unknown): value is JsonObject {
   const keys = Object.keys(asObject(value));
   return keys.length > 0 && keys.every((key) => /^[\p{L}_][\p{L}\p{N}_-]*$/u.test(key));
 }
@@ -27,10 +28,17 @@ export function mergeLayers(base: JsonObject, layers: readonly JsonObject[]): Js
   return layers.reduce((lower, upper) => overlay(base, lower, upper), base);
 }
 
+// Beyond this, comparing each unknown key with each of the base's would take too long.
+const MOST_KEYS = 200;
+
+function suggestion(key: string, base: JsonObject): string {
+  return didYouMean(key, Object.keys(base).slice(0, MOST_KEYS));
+}
+
 function warnOfUnknown(base: JsonObject, values: JsonObject, warn: Report): void {
   for (const [key, value] of Object.entries(values)) {
     const inBase = ownValue(base, key);
-    if (inBase === undefined) warn([key], 'is not in the base, but was kept');
+    if (inBase === undefined) warn([key], `is not in the base, but was kept${suggestion(key, base)}`);
     else if (isSection(inBase) && isObject(value)) warnOfUnknown(inBase, value, below(warn, key));
   }
 }
@@ -38,7 +46,8 @@ function warnOfUnknown(base: JsonObject, values: JsonObject, warn: Report): void
 /** The values that the base has a place for. Further down a key is kept, as a section may be meant to grow. */
 export function copyOntoBase(base: JsonObject, values: JsonObject, warn: Report): JsonObject {
   const known = Object.entries(values).filter(
-    ([key]) => Object.hasOwn(base, key) || warn([key], 'is not in the base, and was left out'),
+    ([key]) =>
+      Object.hasOwn(base, key) || warn([key], `is not in the base, and was left out${suggestion(key, base)}`),
   );
   const copied = Object.fromEntries(known);
   warnOfUnknown(base, copied, warn);

@@ -1,19 +1,20 @@
-import { Ajv, type AnySchema, type ErrorObject, type ValidateFunction } from 'ajv';
+import { Ajv, MissingRefError, type AnySchema, type ErrorObject, type ValidateFunction } from 'ajv';
 import { Ajv2020 } from 'ajv/dist/2020.js';
 import type { JsonObject } from '../../support/json.ts';
 import { OutOfTime } from '../../support/budget.ts';
 import { LIMITS } from '../../support/limits.ts';
-import { explain } from '../../support/refusal.ts';
+import { quote } from '../../support/text.ts';
 import { withinTime } from '../../support/time-limit.ts';
 import type { Report } from '../../support/validate.ts';
-import { keysOf, type Secrets } from './secrets.ts';
+import { reportSchemaError } from './schema-wording.ts';
+import type { Secrets } from './secrets.ts';
 
-function reportError({ instancePath, params, message = 'is not valid' }: ErrorObject, report: Report): void {
-  const { missingProperty, additionalProperty } = params as Record<string, string | undefined>;
-  const key = missingProperty ?? additionalProperty;
-  if (key === undefined) report(keysOf(instancePath), message);
-  else
-    report([...keysOf(instancePath), key], missingProperty ? 'is required' : 'is not allowed by the schema');
+/** Why a schema that has the right shape did not compile. */
+function wordCompileFault(error: unknown): string {
+  if (error instanceof MissingRefError)
+    return `the $ref ${quote(error.missingRef)} leads to nothing in this schema`;
+  if (error instanceof SyntaxError) return 'one of its patterns is not a valid regular expression';
+  return 'is not a JSON Schema that can be used; $schema must name 2020-12 or draft-07, and each $id must be unique';
 }
 
 /** A manifest's JSON Schema for its config. It is compiled only when a config is written or shown. */
@@ -23,19 +24,22 @@ export class ConfigSchema {
 
   constructor(private readonly schema: JsonObject) {}
 
-  /** Why the schema itself is of no use, if it is not. */
-  fault(): string | undefined {
+  /** Reports why the schema itself is of no use, if it is not. */
+  checkItself(report: Report): void {
+    const ajv = this.validator();
     try {
-      this.compile();
-      return undefined;
+      this.compile(ajv);
     } catch (error) {
-      return explain(error);
+      // The later errors only say that the first one's alternatives do not fit either.
+      const [first] = ajv.errors ?? [];
+      if (first) reportSchemaError(first, report);
+      else report([], wordCompileFault(error));
     }
   }
 
   check(config: JsonObject, report: Report): void {
     try {
-      for (const error of this.run(config)) reportError(error, report);
+      for (const error of this.run(config)) reportSchemaError(error, report);
     } catch (error) {
       if (!(error instanceof OutOfTime)) throw error;
       report([], `the schema check ${error.message}`);
@@ -53,15 +57,24 @@ export class ConfigSchema {
   }
 
   private run(config: JsonObject): ErrorObject[] {
-    const validate = this.compile();
+    const validate = this.compiled ?? this.compile(this.validator());
     this.found = [];
     return withinTime(LIMITS.stretchMs, () => validate(config)) ? [] : (validate.errors ?? []);
   }
 
-  private compile(): ValidateFunction {
-    if (this.compiled) return this.compiled;
+  private compile(ajv: Ajv | Ajv2020): ValidateFunction {
+    return (this.compiled = ajv.compile({ ...this.schema, $async: false } as AnySchema));
+  }
+
+  private validator(): Ajv | Ajv2020 {
     const Validator = String(this.schema.$schema).includes('draft-07') ? Ajv : Ajv2020;
-    const ajv = new Validator({ allErrors: true, strict: false, validateFormats: false, logger: false });
+    const ajv = new Validator({
+      allErrors: true,
+      strict: false,
+      validateFormats: false,
+      logger: false,
+      verbose: true,
+    });
     ajv.removeKeyword('writeOnly').addKeyword({
       keyword: 'writeOnly',
       validate: (isSecret: unknown, _data: unknown, _parent: unknown, context?: { instancePath: string }) => {
@@ -69,6 +82,6 @@ export class ConfigSchema {
         return true;
       },
     });
-    return (this.compiled = ajv.compile({ ...this.schema, $async: false } as AnySchema));
+    return ajv;
   }
 }

@@ -6,7 +6,7 @@ import { below, type Report } from '../../support/validate.ts';
 
 // Keeping a config's secret values out of what is shown, and putting them back into what a reader returns.
 
-const MASK = '********';
+export const MASK = '********';
 
 /** Where a config's secret values are, as JSON pointers. */
 export type Secrets = readonly string[];

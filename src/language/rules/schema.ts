@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { eventTypeSchema } from '../commands/schema.ts';
+import { roomIdRule } from '../../model/identifiers.ts';
 import { LIMITS } from '../../support/limits.ts';
 
 // reactbot ignores keys that it does not know, and treats an empty one as missing. So does this schema.
@@ -18,7 +19,10 @@ function oneOrMany<T extends z.ZodType>(schema: T, what: string): z.ZodType<z.ou
 
 const variables = orElse(z.record(z.string(), z.unknown()), {});
 const rooms = orElse(
-  oneOrMany(z.string().regex(/^!/, 'must be a room ID, which starts with !'), 'a room ID'),
+  oneOrMany(
+    z.string().regex(/^!/, { error: roomIdRule('must be a room ID, which starts with !') }),
+    'a room ID',
+  ),
   [],
 );
 

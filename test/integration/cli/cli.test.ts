@@ -58,7 +58,7 @@ test('config reads, changes and rolls back, and takes a file as editors save it'
   writeFileSync(`${folder}/config.yaml`, Buffer.from('\ufeffusers: ["@é:a"]\r\nusres: 1\r\n', 'utf16le'));
   expect(await config('put', 'config.yaml')).toMatchObject({
     code: 0,
-    stderr: '  Warning: usres: is not in the base, and was left out\n',
+    stderr: '  Warning: line 2: usres: is not in the base, and was left out; did you mean users?\n',
   });
   await config('set', 'api.[m.room]', '@ana:a');
   expect((await config('get')).stdout).toBe('# Who may\nusers:\n  - "@é:a"\napi: { m.room: "@ana:a" }\n');
@@ -90,12 +90,12 @@ test('import turns a reactbot config into a manifest that applies, with its comm
 
 test('apply saves the good manifests of a folder, and names the faults of the others', async () => {
   const folder = scratchFolder(world.cleanup);
-  writeFileSync(`${folder}/bad.yaml`, 'id: bad\nsigil: 5\nnmae: x\n');
+  writeFileSync(`${folder}/bad.yaml`, 'id: bad\nsigil: 5\nenabeld: x\n');
   writeFileSync(`${folder}/good.json`, '{"id": "good", "webhook": {"url": "https://a.example"}}');
   const { code, stdout, stderr } = await botgate(['apply', '.'], folder, world.env);
   expect(code).toBe(1);
   expect(stdout).toMatch(/^good: created \(@bot_good:a.example\)\n.*shown only now: whsec_/);
   expect(stderr).toBe(
-    'bad.yaml: The manifest is not valid.\n  sigil: expected string, received number\n  nmae: unknown key\n',
+    'bad.yaml: The manifest is not valid.\n  line 2: sigil: must be text; put it in quotes\n  line 3: enabeld: unknown key; did you mean enabled?\n',
   );
 });

@@ -33,6 +33,13 @@ test.for([
   ],
   ['ignore:\n  - @ana:a.example', /line 2: .*put the value in quotes/],
   ['a:\n\tb: 1', /line 2: .*indent with spaces/],
+  ['id: a\nsigil !\nhelp: b', /^[^:]*line 2: this is not "key: value"; check for a colon/],
+  ['id: a\nhelp: Note: this', /line 2: there is a second key .*if it holds a colon$/],
+  ["id: a\nhelp: 'open\nsigil: x\nname: y", 'line 2: a quote is not closed'],
+  ['a: [1, 2\nb: 3', /line 2: .*each \[ and \{ is closed/],
+  ['a: "C:\\dir"', /line 1: a backslash in double quotes/],
+  ['allow:\n  - *:a.example', /line 2: a leading \* refers to an anchor.*put the value in quotes/],
+  ['<<: 5', '<< takes only a map'],
   ['a: 1\na: 2', /line 2: .*remove or rename one of the two/],
   [Buffer.from('a: 1\nb: café', 'latin1'), 'Line 2 is not valid UTF-8. Save the file as UTF-8.'],
 ])('%j is refused with its line and the cure', ([bytes, message]) => expect(read(bytes)).toMatch(message));

@@ -40,7 +40,7 @@ describe('layers', () => {
     expect(body).toEqual({
       config: { name: 'mine', old: 2 },
       revision: 1,
-      warnings: [{ path: 'nmae', message: 'is not in the base, and was left out' }],
+      warnings: [{ path: 'nmae', message: 'is not in the base, and was left out; did you mean name?' }],
     });
 
     const base = '# What to call it\nname: x # short\n\n# Who may\nusers:\n  - "@a:b"\n';
@@ -148,7 +148,7 @@ describe('the schema', () => {
     }));
     await world.api('PATCH', own, { n: 2 });
     expect((await world.api('PUT', own, { n: 'x' })).body.issues).toEqual([
-      { path: 'n', message: 'must be integer' },
+      { path: 'n', message: 'must be a whole number, not text' },
     ]);
     expect(await room.ask('!echo x')).toEqual([expect.stringContaining('did not work')]);
     await expect(

@@ -130,7 +130,7 @@ test.for([
   [() => status(404), 'answered 404'],
   [() => status(307, '', { location: '/elsewhere' }), 'Redirects are not followed'],
   [() => status(503, '', { 'retry-after': '3600' }), 'answered 503'],
-  [() => ({ text: 5 }), 'text: expected string'],
+  [() => ({ text: 5 }), 'text: must be text'],
   [
     () => ({ actions: [{ type: 'reply', text: 'fine' }, { type: 'react' }] }),
     'actions[1].emoji: is required',

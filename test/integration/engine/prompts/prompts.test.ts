@@ -166,7 +166,7 @@ describe('a partial command', () => {
 
   test.for([
     [() => status(500), undefined, 'answered 500'],
-    [() => ({ suggested: 'x' }), undefined, 'suggested: expected array'],
+    [() => ({ suggested: 'x' }), undefined, 'suggested: must be a list'],
     [
       () => ({ suggested: ['x', 3], default: 'y' }),
       [3],

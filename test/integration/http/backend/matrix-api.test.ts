@@ -318,7 +318,7 @@ test('with commands, a bot token declares commands, sets the secret and reads th
   expect((await world.api('GET', `/bots/${bot.id}`)).body.manifest.listeners).toHaveLength(1);
   expect(bot.calls[0].config.key).toBe('hidden');
   expect((await as('PUT', '/commands', { permissions: ['read'] })).body.issues).toEqual([
-    { path: 'permissions', message: 'unknown key' },
+    { path: 'permissions', message: 'unknown key; a key here can be commands or listeners' },
   ]);
   expect((await as('PUT', '/commands', { commands: [{}] })).body.issues[0].path).toBe('commands[0]');
   for (const [method, path, body] of [
