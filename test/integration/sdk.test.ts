@@ -237,3 +237,19 @@ test('a start that fails and is not caught prints one line', async () => {
   expect(await start(env)).toContain('webhook');
   expect(await start({ ...env, BOTGATE_BOT_TOKEN: 'revoked' })).toMatch(/refused: .*token/);
 });
+
+test('a start that fails names the setting to check, and never repeats a token', async () => {
+  const failure = (env) =>
+    new Bot({ id: 'unlucky' }, { ...gatewayEnv(), ...env }).start().catch(({ message }) => message);
+  const [away, other] = [`http://127.0.0.1:${await freePort()}`, await serve((_, response) => response.end('Hi'))];
+  const cases = [
+    [{ BOTGATE_ADMIN_TOKEN: 'wrong' }, /^The gateway at \S+ refused: .* Check BOTGATE_ADMIN_TOKEN\.$/],
+    [{ BOTGATE_ADMIN_TOKEN: 'hunter\n2' }, /^BOTGATE_ADMIN_TOKEN holds a line break [^2]*$/],
+    [{ BOTGATE_PUBLIC_URL: away }, /^No gateway answers .* Check BOTGATE_PUBLIC_URL\.$/],
+    [{ BOTGATE_PUBLIC_URL: other }, /is no gateway\. Check BOTGATE_PUBLIC_URL\.$/],
+    [{ BOTGATE_PUBLIC_URL: '', BOTGATE_API_PORT: 'x' }, /^BOTGATE_API_PORT must be a number/],
+    [{ WEBHOOK_SECRET: 'short', WEBHOOK_PORT: '0' }, /in base64\. Check WEBHOOK_SECRET\.$/],
+    [{ WEBHOOK_URL: 'backend', WEBHOOK_PORT: '0' }, /https URL\. Check WEBHOOK_URL\.$/],
+  ];
+  for (const [env, message] of cases) expect(await failure(env)).toMatch(message);
+});

@@ -105,3 +105,25 @@ def test_a_bad_setting_stops_the_start(gateway, env, fault):
 def test_a_port_that_is_in_use_stops_the_start(gateway):
     with pytest.raises(SystemExit, match="the port is in use"):
         Sender({"WEBHOOK_SECRET": "whsec_", "WEBHOOK_PORT": str(gateway.server_port)}).run()
+
+
+INVALID = {"errcode": "M_INVALID_PARAM", "error": "No.", "issues": [{"path": "webhook.url", "message": "is bad"}]}
+
+
+@pytest.mark.parametrize(
+    ("env", "answer", "ending"),
+    [
+        ({}, (401, {"errcode": "M_UNKNOWN_TOKEN", "error": "No."}), "refused: No. Check BOTGATE_ADMIN_TOKEN."),
+        ({}, (200, "Hi"), "is no gateway. Check BOTGATE_PUBLIC_URL."),
+        ({}, (404, "Gone"), "answered 404. Check BOTGATE_PUBLIC_URL."),
+        ({"WEBHOOK_URL": "backend"}, (400, INVALID), "webhook.url: is bad. Check WEBHOOK_URL."),
+        ({"BOTGATE_ADMIN_TOKEN": "hunter\n2"}, None, "another character that no token has."),
+        ({"BOTGATE_PUBLIC_URL": "", "BOTGATE_API_PORT": "x"}, None, 'must be a number from 1 to 65535, not "x".'),
+    ],
+)
+def test_a_failed_start_is_one_line_that_names_the_setting(gateway, env, answer, ending):
+    gateway.answers.append(answer)
+    with pytest.raises(SystemExit) as stopped:
+        Sender({"BOTGATE_PUBLIC_URL": gateway.url, "BOTGATE_ADMIN_TOKEN": "t", "WEBHOOK_PORT": "0", **env}).run()
+    assert str(stopped.value).endswith(ending)
+    assert "\n" not in str(stopped.value)
