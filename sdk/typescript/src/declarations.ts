@@ -47,6 +47,8 @@ export interface ValueDeclaration {
   readonly matches?: string;
   readonly min?: number;
   readonly max?: number;
+  /** What it wants, in words that follow "must be". */
+  readonly expects?: string;
   readonly suggestions?: readonly unknown[];
 }
 

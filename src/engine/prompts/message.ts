@@ -39,23 +39,30 @@ export function askToRun(sigil: string, command: Command, values: JsonObject, le
   return [...(lead ? [lead] : []), `Run ${sigil}${wordsOf(command).join(' ')}?`, ...lines].join('\n');
 }
 
+/** If so, a number that is typed stands for itself, and only a keycap picks a place in the list. */
+export function takesNumbers({ options }: Prompt, { type }: Argument): boolean {
+  return (
+    type === 'integer' || type === 'number' || options.some((value) => /^\d{1,3}$/.test(showValue(value)))
+  );
+}
+
 /** The reactions that the bot puts on its prompt, for people to tap. */
 export function seededKeys(prompt: Prompt): string[] {
   const canAccept = prompt.subject.kind === 'confirm' || prompt.default !== undefined;
   return [...KEYCAPS.slice(0, prompt.options.length), ...(canAccept ? [ACCEPT] : []), CANCEL];
 }
 
-function instructions({ options, default: fallback }: Prompt, argument: Argument | undefined): string {
+function instructions(prompt: Prompt, argument: Argument | undefined): string {
+  const { options, default: fallback } = prompt;
   if (!argument) return `React with ${ACCEPT} or ${CANCEL}, or say yes or no.`;
   const isClosedList = argument.type === 'enum' || argument.type === 'boolean';
-  const isNumeric = argument.type === 'integer' || argument.type === 'number';
-  const own = isNumeric && options.length > 0 ? `${expected(argument)} in "quotes"` : expected(argument);
+  const own = expected(argument);
   return [
     options.length === 0
       ? argument.type === 'file'
         ? 'Send the file here.'
         : `Reply to this message with ${own}.`
-      : `React, or say a number from the list${isClosedList ? '' : `, or reply with ${own}`}.`,
+      : `React, or say a ${takesNumbers(prompt, argument) ? 'value' : 'number'} from the list${isClosedList ? '' : `, or reply with ${own}`}.`,
     ...(fallback === undefined
       ? []
       : [fallback === null ? `${ACCEPT} leaves it out.` : `${ACCEPT} takes ${showBriefly(fallback)}.`]),
@@ -81,7 +88,10 @@ export function promptContent(
   command: Command | undefined,
   argument: Argument | undefined,
 ): JsonObject {
-  const list = prompt.options.map((option, i) => `${i + 1}. ${showBriefly(option)}`);
+  const isKeyed = argument && takesNumbers(prompt, argument);
+  const list = prompt.options.map(
+    (option, i) => `${isKeyed ? (KEYCAPS[i] ?? '•') : `${i + 1}.`} ${showBriefly(option)}`,
+  );
   return {
     msgtype: 'm.notice',
     body: [prompt.text, ...list, instructions(prompt, argument)].join('\n'),

@@ -1,11 +1,11 @@
+import { checkTyped } from '../../language/commands/argument-types.ts';
 import type { Argument } from '../../language/commands/command.ts';
 import { readToken } from '../../language/commands/steps.ts';
-import { nextToken, type Input, type Token } from '../../language/commands/tokenizer.ts';
-import { checkTyped } from '../../language/commands/argument-types.ts';
+import { type Input, nextToken, type Token } from '../../language/commands/tokenizer.ts';
 import type { Prompt } from '../../model/prompt.ts';
 import { asObject } from '../../support/json.ts';
 import { bareEmoji } from '../../support/text.ts';
-import { ACCEPT, CANCEL, KEYCAPS } from './message.ts';
+import { ACCEPT, CANCEL, KEYCAPS, takesNumbers } from './message.ts';
 
 export type Answer =
   /** `value` is unchecked. Null leaves an optional argument out. */
@@ -23,27 +23,44 @@ function option({ options }: Prompt, index: number): Answer | undefined {
   return index in options ? { kind: 'value', value: options[index] } : undefined;
 }
 
+function byKeycap(prompt: Prompt, key: string): Answer | undefined {
+  const emoji = bareEmoji(key);
+  // Ten is also written as two keycaps.
+  return option(prompt, emoji === '1\u20e30\u20e3' ? 9 : KEYCAPS.map(bareEmoji).indexOf(emoji));
+}
+
+/** A word as it is meant, whatever a phone's keyboard has made of it. */
+const wordIn = ({ value, quoted }: Token): string =>
+  quoted ? '' : value.toLowerCase().replace(/[.!]{1,3}$/, '');
+
 /** Undefined for a reaction that the prompt did not offer. */
 export function readReaction(prompt: Prompt, key: string): Answer | undefined {
   const emoji = bareEmoji(key);
   if (emoji === CANCEL) return { kind: 'cancel' };
   if (emoji === ACCEPT) return accept(prompt);
-  // Ten is also written as two keycaps.
-  return option(prompt, emoji === '1\u20e30\u20e3' ? 9 : KEYCAPS.map(bareEmoji).indexOf(emoji));
+  return byKeycap(prompt, emoji);
 }
 
-/** An option by its value or, failing that, by its number. Quotes make a number stand for itself. */
+/** An option by its value or, failing that, by its place. Quotes make a number stand for itself. */
 function listed(prompt: Prompt, argument: Argument, token: Token): Answer | undefined {
-  const checked = checkTyped(argument, token);
+  const checked = checkTyped(
+    argument,
+    argument.type === 'boolean' ? { value: wordIn(token) || token.value } : token,
+  );
   const identity = (value: unknown): unknown =>
     asObject(value).id ?? (typeof value === 'string' ? value.toLowerCase() : value);
-  const number = token.quoted ? NaN : Number(/^(\d{1,3})\.?$/.exec(token.value)?.[1]);
+  const number =
+    token.quoted || takesNumbers(prompt, argument) ? NaN : Number(/^(\d{1,3})\.?$/.exec(token.value)?.[1]);
   // As booleans, 1 and 0 are values too, but next to a numbered list nobody means them so.
   const isValue = checked.ok && !(argument.type === 'boolean' && !Number.isNaN(number));
   const index = isValue
     ? prompt.options.findIndex((value) => identity(value) === identity(checked.given))
     : -1;
-  return option(prompt, index) ?? option(prompt, number - 1);
+  return (
+    option(prompt, index) ??
+    option(prompt, number - 1) ??
+    (token.quoted ? undefined : byKeycap(prompt, token.value))
+  );
 }
 
 /** The whole message as one token, keeping a lone pill or quotation as it is. */
@@ -69,10 +86,19 @@ export function readListed(
   const token = wholeOf(input, first);
   const chosen = argument && listed(prompt, argument, token);
   if (chosen || token.quoted) return chosen;
-  const word = token.value.toLowerCase();
+  const word = wordIn(token);
   if (word === 'cancel') return { kind: 'cancel' };
-  if (prompt.subject.kind === 'confirm' && (word === 'yes' || word === 'no'))
-    return { kind: word === 'yes' ? 'confirm' : 'cancel' };
+  if (prompt.subject.kind === 'confirm' && /^(y|yes|yeah|yep|ok|okay|confirm)$/.test(word))
+    return { kind: 'confirm' };
+  if (prompt.subject.kind === 'confirm' && /^(n|no|nope)$/.test(word)) return { kind: 'cancel' };
+  // Beside a list of numbers, any number is meant as the answer.
+  if (
+    argument &&
+    prompt.options.length > 0 &&
+    takesNumbers(prompt, argument) &&
+    /^[+-]?\d+(\.\d+)?$/.test(word)
+  )
+    return readFreely(prompt, argument, { ...input, text: word, pills: new Map() }, 0);
   return readReaction(prompt, word);
 }
 
@@ -101,11 +127,8 @@ export function readFreely(
   const first = nextToken(input, start);
   if (!first) return undefined;
   const whole = wholeOf(input, first);
-  const word = whole.quoted ? '' : whole.value.toLowerCase();
-  if (!argument) {
-    if (/^(y|ok|okay|confirm)$/.test(word)) return { kind: 'confirm' };
-    return word === 'n' ? { kind: 'cancel' } : { kind: 'wrong', problem: 'Please say yes or no.' };
-  }
+  const word = wordIn(whole);
+  if (!argument) return { kind: 'wrong', problem: 'Please say yes or no.' };
   const accepted =
     (prompt.default === null ? word === 'skip' : word === 'default' || word === 'ok') && accept(prompt);
   if (accepted) return accepted;

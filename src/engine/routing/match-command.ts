@@ -1,16 +1,16 @@
-import { ignores, type Bot } from '../bots/bot.ts';
 import { isOfferedIn, listensTo } from '../../language/commands/access.ts';
 import { bindNamed, blockIn, commandOfBlock } from '../../language/commands/block.ts';
-import { wordsOf, type Command, type ParseResult } from '../../language/commands/command.ts';
+import { type Command, type ParseResult, wordsOf } from '../../language/commands/command.ts';
 import { parseText } from '../../language/commands/parse.ts';
 import { readInput } from '../../language/commands/pills.ts';
-import { hasAt, nextToken, readWord, type Input, type Pill } from '../../language/commands/tokenizer.ts';
+import { hasAt, type Input, nextToken, type Pill, readWord } from '../../language/commands/tokenizer.ts';
 import { mentionsIn } from '../../model/event.ts';
 import { Budget } from '../../support/budget.ts';
 import { highest, some, type Some } from '../../support/collections.ts';
 import { asString, type JsonObject } from '../../support/json.ts';
-import { RoomIndex, type Addressees } from './room-index.ts';
+import { type Bot, ignores } from '../bots/bot.ts';
 import type { RoutingContext } from './context.ts';
+import { type Addressees, RoomIndex } from './room-index.ts';
 
 export interface BotMatch {
   readonly bot: Bot;
@@ -118,7 +118,7 @@ class CommandMatcher {
     const isWhole = (claims: readonly BotMatch[]): boolean =>
       claims.some(({ result }) => result.kind !== 'unfinished');
     const claims = candidates.find(isWhole) ?? candidates.find(some);
-    if (claims) return this.command(claims);
+    if (claims) return this.helpOn(input, claims) ?? this.command(claims);
 
     const audience = audiences.find(({ addressed }) => addressed);
     if (!audience) return undefined;
@@ -132,6 +132,28 @@ class CommandMatcher {
           audience.start,
         )
       : this.talk('help', bots, wordsFrom(input, helpStart));
+  }
+
+  /** `--help` asks for help right after a command's words, and at the end of a command that would fail. */
+  private helpOn(input: Input, claims: readonly BotMatch[]): CommandMatch | undefined {
+    const [claim] = claims;
+    if (!claim || !/\s(--|[—–])help$/i.test(input.text.trimEnd().slice(-10))) return undefined;
+    const { result } = claim;
+    const [command] = commandsIn(claim);
+    if (!command || command.isRaw || command.arguments.some(({ name }) => name.toLowerCase() === 'help'))
+      return undefined;
+    const isAlone =
+      result.kind === 'invocation' &&
+      Object.values(result.given)
+        .flat()
+        .every((value) => /^(--|[—–])help$/i.test(String(value)));
+    if (result.kind === 'invocation' && !isAlone) return undefined;
+    const words = wordsOf(command).slice(0, result.kind === 'unfinished' ? result.depth : undefined);
+    return this.talk(
+      'help',
+      claims.map(({ bot }) => bot),
+      words.map((word) => word.toLowerCase()),
+    );
   }
 
   /** The parses of the bots that know most of the leading words. */

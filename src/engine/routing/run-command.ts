@@ -21,8 +21,10 @@ import { withinRateLimit } from './rate-limit.ts';
 
 function sectionOf(context: RoutingContext, bot: Bot): Section {
   const asker = askerIn(context, bot);
+  const title = bot.manifest.display_name ?? bot.id;
   return {
-    title: bot.manifest.display_name ?? bot.id,
+    title,
+    names: [title.toLowerCase(), bot.id, bot.userId, bot.userId.replace(/:.*/, '')],
     sigil: bot.manifest.sigil,
     commands: bot.commands,
     isVisible: (command) => isOpenTo(command, asker),

@@ -1,9 +1,9 @@
 import { isAttachment } from '../../model/attachment.ts';
 import { isEventId, isRoomAlias, isRoomId, isServerName, isUserId } from '../../model/identifiers.ts';
 import { asArray, asString, isObject } from '../../support/json.ts';
-import { abbreviate, bareEmoji, listChoices, quote } from '../../support/text.ts';
+import { bareEmoji, listChoices, quote } from '../../support/text.ts';
 import { type Match, type Pattern, PatternFailed } from '../patterns/pattern.ts';
-import type { Argument } from './command.ts';
+import { type Argument, helpText } from './command.ts';
 import { readDuration, writeDuration } from './duration.ts';
 import { readLink } from './links.ts';
 import { nearest } from './near-miss.ts';
@@ -65,8 +65,7 @@ interface Type {
 const TYPES: Readonly<Record<ArgumentType, Type>> = {
   string: {
     read: asString,
-    expected: ({ matches }) =>
-      matches ? `text that matches ${abbreviate(matches.whole.source, 100)}` : 'text',
+    expected: ({ matches }) => (matches ? 'text in a certain form' : 'text'),
   },
   integer: {
     read: (raw, argument) => (Number.isSafeInteger(raw) ? inRange(argument, raw as number) : undefined),
@@ -123,7 +122,7 @@ const TYPES: Readonly<Record<ArgumentType, Type>> = {
 };
 
 export function expected(argument: Argument): string {
-  return TYPES[argument.type].expected(argument);
+  return argument.expects ?? TYPES[argument.type].expected(argument);
 }
 
 /** A pattern that runs out of time has not matched. */
@@ -140,7 +139,14 @@ function mismatch(argument: Argument, raw: unknown): Checked {
   const text = asString(raw) ?? JSON.stringify(raw) ?? '';
   const near = argument.enum && nearest(text, argument.enum);
   const isHuge = argument.type === 'integer' && /^[+-]?\d{16,}$/.test(text) && !Number.isSafeInteger(+text);
-  const hint = isHuge ? ' It has too many digits.' : near ? ` Did you mean ${near}?` : '';
+  const help = argument.matches && !argument.expects && helpText(argument.help);
+  const hint = isHuge
+    ? ' It has too many digits.'
+    : near
+      ? ` Did you mean ${near}?`
+      : help
+        ? ` (${help})`
+        : '';
   return {
     ok: false,
     problem: `${argument.label} must be ${expected(argument)}, not ${quote(text)}.${hint}`,

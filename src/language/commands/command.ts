@@ -15,6 +15,8 @@ export interface Argument {
   readonly rest: boolean;
   readonly enum?: readonly string[];
   readonly matches?: { readonly whole: Pattern; readonly start: Pattern };
+  /** What it wants, in words that follow "must be". */
+  readonly expects?: string;
   readonly min?: number;
   readonly max?: number;
   readonly promptable: boolean;

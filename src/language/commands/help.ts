@@ -1,11 +1,13 @@
 import { abbreviate, escapeHtml, quote } from '../../support/text.ts';
-import { helpText, lineage, type Argument, type Command, type Commands } from './command.ts';
-import { guessCommand, showValue, usage, type View } from './usage.ts';
 import { expected } from './argument-types.ts';
+import { type Argument, type Command, type Commands, helpText, lineage } from './command.ts';
+import { guessCommand, showValue, usage, type View } from './usage.ts';
 
 /** One bot's share of the help. */
 export interface Section extends View {
   readonly title: string;
+  /** What people may call the bot, in lower case. */
+  readonly names: readonly string[];
   readonly commands: Commands;
 }
 
@@ -94,7 +96,8 @@ export function detail(sections: readonly Section[], topic: readonly string[]): 
     ];
     return entries.length > 0 ? `<p><b>${escapeHtml(section.title)}</b></p>${entries.join('')}` : [];
   });
-  return parts.join('') || escapeHtml(unknownCommand(sections, topic));
+  const named = sections.filter(({ names }) => names.includes(topic.join(' ').replace(/:$/, '')));
+  return parts.join('') || (named.length > 0 ? overview(named) : escapeHtml(unknownCommand(sections, topic)));
 }
 
 /** Plain text for someone who asked a bot for a command that it lacks. */

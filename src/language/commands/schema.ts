@@ -58,6 +58,7 @@ export const argumentSchema = z.strictObject({
   rest: z.boolean().default(false),
   enum: enumSchema.optional(),
   matches: z.string().optional(),
+  expects: z.string().min(1).max(200).optional(),
   min: bound,
   max: bound,
   promptable: z.boolean().default(false),

@@ -135,7 +135,7 @@ export function describeFailure(view: View, failure: Failure): string {
   const { command } = failure;
   if (failure.kind === 'incomplete') {
     const argument = failure.missing.find(({ promptable }) => !promptable) ?? failure.missing[0];
-    const hint = argument.type === 'string' && !argument.matches ? '' : ` It must be ${expected(argument)}.`;
+    const hint = argument.type === 'string' && !argument.expects ? '' : ` It must be ${expected(argument)}.`;
     return `${argument.label} is missing.${hint} Usage: ${usage(view, command)}`;
   }
   const hint = didYouMean(view, failure.typed, visible(command.subcommands.all), wordsOf(command).length);

@@ -55,7 +55,7 @@ test('slow messages switch a pattern off for their sender alone', async () => {
   for (let i = 0; i < 4; i++) await room.ask(`!echo ${'a'.repeat(60)}`, {}, BO);
   expect([await room.ask('!echo aab'), await room.ask('!echo aab', {}, BO)]).toEqual([
     ['aab'],
-    [expect.stringContaining('must be text that matches')],
+    [expect.stringContaining('must be text in a certain form')],
   ]);
 });
 

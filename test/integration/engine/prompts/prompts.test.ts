@@ -149,12 +149,12 @@ describe('a partial command', () => {
     expect(ran()).toEqual([{ env: 'o10' }, { env: 'o12' }]);
   });
 
-  test('reads a number as a listed value first, as a place second, and in quotes as itself', async () => {
+  test('reads a number as itself, listed or not', async () => {
     const { room, open, ran } = await scene(
       deploy({ name: 'n', type: 'integer', promptable: true, suggestions: [50, 1] }),
     );
     for (const text of ['1', '2', '"2"', '7']) await room.ask(text, replyTo(await open()));
-    expect(ran()).toEqual([{ n: 1 }, { n: 1 }, { n: 2 }, { n: 7 }]);
+    expect(ran()).toEqual([{ n: 1 }, { n: 2 }, { n: 2 }, { n: 7 }]);
   });
 
   test('takes several values for a variadic argument', async () => {
