@@ -1,5 +1,5 @@
 import { createHmac } from 'node:crypto';
-import { Agent } from 'undici';
+import { Agent, type Dispatcher, EnvHttpProxyAgent } from 'undici';
 import { withFileUrl } from '../../model/attachment.ts';
 import { type Invocation, publicFields } from '../../model/invocation.ts';
 import { retryAfterMs } from '../../support/backoff.ts';
@@ -15,6 +15,7 @@ import { withoutSecrets } from '../bots/masking.ts';
 import { openSecrets } from '../bots/webhook-secrets.ts';
 import { AddressRefused, type AllowList, guardedConnector } from './address-guard.ts';
 import { DnsLookups } from './dns-lookups.ts';
+import { checkBeforeProxy, type ProxySettings } from './proxy.ts';
 
 export interface Webhook {
   readonly id: string;
@@ -81,18 +82,20 @@ function signedHeaders(keys: Target['keys'], id: string, body: string): Record<s
 
 /** Makes single, signed calls to backends. */
 export class WebhookClient {
-  private readonly agent: Agent;
+  private readonly agent: Dispatcher;
   private readonly names = new DnsLookups();
   private readonly limit = new KeyedLimit(CALLS_PER_BOT);
   private readonly targets = new WeakMap<Bot['stored'], Target>();
 
   constructor(
-    allow: AllowList,
+    private readonly allow: AllowList,
     private readonly keyring: Keyring,
     /** Where backends reach the API. */
     private readonly publicUrl: string,
+    private readonly proxy?: ProxySettings,
   ) {
-    this.agent = new Agent({ connect: guardedConnector(allow, (host) => this.names.lookUp(host)) });
+    const connect = guardedConnector(allow, (host) => this.names.lookUp(host));
+    this.agent = proxy ? new EnvHttpProxyAgent({ ...proxy, httpProxy: '', connect }) : new Agent({ connect });
   }
 
   call(bot: Bot, webhook: Webhook, bounds: AnswerBounds = {}): Promise<CallResult> {
@@ -132,6 +135,8 @@ export class WebhookClient {
     });
     const outgoing = { origin, path, method: 'POST', headers: signedHeaders(keys, id, body), body };
     try {
+      if (this.proxy && origin.startsWith('https:'))
+        await checkBeforeProxy(this.allow, origin, (host) => this.names.lookUp(host));
       const answer = await exchange(this.agent, outgoing, {
         timeoutMs: webhook.timeout_ms,
         mostBytes,
