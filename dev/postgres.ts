@@ -5,17 +5,20 @@ import type { Cleanup } from '../src/support/cleanup.ts';
 import { tryContainer } from './docker.ts';
 import { scratchFolder } from './scratch.ts';
 
-/** Starts a throwaway Postgres, in a container if Docker can start one, and returns its URL. */
+/** Starts a throwaway Postgres, in a container if Docker can start one, and returns its URL. POSTGRES_HOME names another build. */
 export async function startPostgres(cleanup: Cleanup): Promise<string> {
-  const container = await tryContainer('Postgres', async () => {
-    const { PostgreSqlContainer } = await import('@testcontainers/postgresql');
-    return new PostgreSqlContainer('postgres:17-alpine').start();
-  });
+  const home = process.env.POSTGRES_HOME;
+  const container = home
+    ? undefined
+    : await tryContainer('Postgres', async () => {
+        const { PostgreSqlContainer } = await import('@testcontainers/postgresql');
+        return new PostgreSqlContainer('postgres:17-alpine').start();
+      });
   if (container) {
     cleanup.add(() => container.stop());
     return container.getConnectionUri();
   }
-  const embedded = await startEmbeddedPostgres(scratchFolder(cleanup));
+  const embedded = await startEmbeddedPostgres(scratchFolder(cleanup), undefined, home);
   cleanup.add(() => embedded.stop());
   return embedded.url;
 }

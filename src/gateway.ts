@@ -17,6 +17,7 @@ import { Lanes } from './engine/delivery/lanes.ts';
 import { Outbox } from './engine/delivery/outbox.ts';
 import { Places } from './engine/delivery/places.ts';
 import { PostedActions } from './engine/delivery/posted-actions.ts';
+import { readProxy } from './engine/delivery/proxy.ts';
 import { QueueLimit } from './engine/delivery/queue-limit.ts';
 import { Recovery } from './engine/delivery/recovery.ts';
 import { Replays } from './engine/delivery/replays.ts';
@@ -25,6 +26,7 @@ import { updateHookOf } from './engine/delivery/update-hook.ts';
 import { WaitingActions } from './engine/delivery/waiting-actions.ts';
 import { WebhookClient } from './engine/delivery/webhook-client.ts';
 import { Devices } from './engine/encryption/devices.ts';
+import { KeyRotation } from './engine/key-rotation.ts';
 import { promptSweeper } from './engine/prompts/expiry.ts';
 import { Arrivals } from './engine/routing/arrivals.ts';
 import { Decrypter } from './engine/routing/decrypt.ts';
@@ -41,6 +43,7 @@ import { dryRunOperations } from './http/admin/dry-run.ts';
 import { hookOperations } from './http/admin/hooks.ts';
 import { invocationOperations } from './http/admin/invocations.ts';
 import { jobOperations } from './http/admin/jobs.ts';
+import { keyOperations } from './http/admin/key.ts';
 import { pingOperations } from './http/admin/ping.ts';
 import { roomOperations } from './http/admin/rooms.ts';
 import { timerOperations } from './http/admin/timers.ts';
@@ -61,6 +64,7 @@ import { Homeserver } from './matrix/homeserver.ts';
 import { PushClock } from './matrix/push-clock.ts';
 import { loadRegistration } from './matrix/registration.ts';
 import { localUrl, readSettings, type Settings } from './settings.ts';
+import { connectionUrl } from './store/connection.ts';
 import { Database } from './store/database.ts';
 import { startEmbeddedPostgres } from './store/embedded.ts';
 import { awaitDatabase, prepareDatabase } from './store/migrate.ts';
@@ -92,8 +96,9 @@ async function openDatabase(
     cleanup.add(() => embedded.stop());
     url = embedded.url;
   }
+  url = connectionUrl(url, settings);
   await awaitDatabase(url, settings.databaseWaitS, log);
-  await prepareDatabase(url, keyring.fingerprint);
+  await prepareDatabase(url, keyring.fingerprints);
   const db = new Database(url, log);
   cleanup.add(() => db.close());
   db.heartbeat.start();
@@ -105,8 +110,11 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   const { adminToken, host, serverName, userPrefix } = settings;
   const log = createLogger(settings.logLevel, logTo);
   const registration = loadRegistration(settings.registration, serverName, userPrefix);
-  const keyring = new Keyring(settings.secretKey);
+  const keyring = new Keyring(settings.secretKey, settings.previousSecretKey);
   const db = await openDatabase(settings, keyring, log, cleanup);
+  const rotation = new KeyRotation(db, keyring, log);
+  await rotation.start();
+  cleanup.add(() => rotation.stop());
 
   const homeserver = new Homeserver(settings.homeserverUrl, registration);
   const catalogue = new Catalogue(db, keyring, log, (userId) => registration.owns(userId));
@@ -114,7 +122,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   const lanes = new Lanes(db, catalogue, metrics, log);
   const { commit, largeItems } = lanes;
   const publicUrl = settings.publicUrl ?? localUrl(host, settings.apiPort);
-  const webhooks = new WebhookClient(settings.webhookAllow, keyring, publicUrl);
+  const webhooks = new WebhookClient(settings.webhookAllow, keyring, publicUrl, readProxy(env));
   cleanup.add(() => webhooks.close());
   const devices = new Devices(db, homeserver, keyring, log);
   cleanup.add(() => devices.close());
@@ -167,6 +175,7 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   const hookApi = hookRoutes(new Hooks(db, catalogue, commit, metrics), planner, largeItems, log);
   const operations = [
     ...botOperations(db, catalogue, registry),
+    ...keyOperations(rotation),
     ...pingOperations(catalogue, webhooks, largeItems),
     ...roomOperations(db, catalogue, homeserver, places, commit),
     ...configOperations(db, catalogue, configs, keyring, tokens.bot('commands')),

@@ -16,19 +16,38 @@ function wholeNumber(min: number, max: number, what = 'a whole number'): z.ZodCo
 
 const port = wholeNumber(1, 65535, 'a port number');
 
+const key = z
+  .string()
+  .regex(/^[\w+/-]{43}=?$/, 'must be 32 bytes in base64, as from `openssl rand -base64 32`')
+  .transform((text) => Buffer.from(text, 'base64'));
+
+function isPemFile(path: string): boolean {
+  try {
+    return readFileSync(path, 'utf8').includes('-----BEGIN CERTIFICATE-----');
+  } catch {
+    return false;
+  }
+}
+
 /** Each key, in capitals and after BOTGATE_, is an environment variable. */
 const SETTINGS = {
   homeserverUrl: httpUrl,
   serverName: z.string().refine(isServerName, 'must be the domain in user IDs, such as example.org'),
   registration: z.string().default('registration.yaml'),
   adminToken: z.string().regex(/^[!-~]{16,}$/, 'must be at least 16 ASCII characters, with no spaces'),
-  secretKey: z
-    .string()
-    .regex(/^[\w+/-]{43}=?$/, 'must be 32 bytes in base64, as from `openssl rand -base64 32`')
-    .transform((key) => Buffer.from(key, 'base64')),
+  secretKey: key,
+  previousSecretKey: key.optional(),
   databaseUrl: z
     .string()
     .regex(/^postgres(ql)?:\/\//, 'must be a postgres:// URL')
+    .optional(),
+  databaseCa: z.string().refine(isPemFile, 'must be the path of a file with a certificate in PEM').optional(),
+  databaseSchema: z
+    .string()
+    .regex(
+      /^(?!pg_)[\w-]{1,63}$/,
+      'must be up to 63 letters, digits, dashes or underscores, and not start with pg_',
+    )
     .optional(),
   databaseWaitS: wholeNumber(0, 3600).default(0),
   retentionDays: wholeNumber(1, 3650).default(7),

@@ -1,10 +1,11 @@
 import pLimit from 'p-limit';
-import type { BotView, DeviceView, JobView, Page, PingView, RoomView } from '../http/responses.ts';
+import type { BotView, DeviceView, JobView, KeyView, Page, PingView, RoomView } from '../http/responses.ts';
 import { cureFor, Homeserver, lacksPing } from '../matrix/homeserver.ts';
 import { loadRegistration, type Registration } from '../matrix/registration.ts';
 import { HomeserverError } from '../model/failure.ts';
 import { readSettings, type Settings } from '../settings.ts';
-import { inspectDatabase } from '../store/migrate.ts';
+import { connectionUrl, cureForDatabase } from '../store/connection.ts';
+import { inspectDatabase, keyProblem } from '../store/migrate.ts';
 import { explain, Refusal } from '../support/refusal.ts';
 import { Keyring } from '../support/secrets.ts';
 import { Api } from './api.ts';
@@ -27,27 +28,26 @@ const fault = (check: string, detail: string, cure: string): Finding => ({
   cure,
 });
 
-async function checkDatabase({ databaseUrl, secretKey }: Settings): Promise<Finding[]> {
+async function checkDatabase(settings: Settings): Promise<Finding[]> {
+  const { databaseUrl, secretKey, previousSecretKey } = settings;
   // The embedded one belongs to the gateway, whose own check covers it.
   if (!databaseUrl) return [];
   try {
-    const { version, fingerprint, unfitness } = await inspectDatabase(databaseUrl);
+    const { version, keys, unfitness } = await inspectDatabase(connectionUrl(databaseUrl, settings));
     if (unfitness) return [fault('database', unfitness.cause, unfitness.cure)];
-    if (fingerprint === null || fingerprint === new Keyring(secretKey).fingerprint)
-      return [ok('database', `Postgres ${version}`)];
+    const problem = keyProblem(keys, new Keyring(secretKey, previousSecretKey).fingerprints);
     return [
-      fault(
-        'database',
-        'its secrets are encrypted with another key',
-        'set BOTGATE_SECRET_KEY to the key that it was first used with',
-      ),
+      problem
+        ? fault('database', `BOTGATE_SECRET_KEY ${problem.cause}`, problem.cure)
+        : ok('database', `Postgres ${version}`),
     ];
   } catch (error) {
     return [
       fault(
         'database',
         explain(error),
-        'check that Postgres runs, and the host, name and password in BOTGATE_DATABASE_URL',
+        cureForDatabase(error) ??
+          'check that Postgres runs, and the host, name and password in BOTGATE_DATABASE_URL',
       ),
     ];
   }
@@ -190,6 +190,18 @@ async function checkBot(api: Api, bot: BotView): Promise<Finding[]> {
   ];
 }
 
+async function checkKey(api: Api): Promise<Finding[]> {
+  const { status, detail } = await api.call<KeyView>('GET', '/key');
+  if (status === 'single') return [];
+  return [
+    {
+      check: 'secret key',
+      status: status === 'done' ? 'ok' : status === 'outdated' ? 'fault' : 'warning',
+      detail,
+    },
+  ];
+}
+
 async function checkGateway(api: Api): Promise<Finding[]> {
   let bots: BotView[];
   try {
@@ -203,7 +215,11 @@ async function checkGateway(api: Api): Promise<Finding[]> {
   }
   const limit = pLimit(BOTS_AT_ONCE);
   const findings = await Promise.all(bots.map((bot) => limit(() => checkBot(api, bot))));
-  return [ok('gateway', `it runs and reaches its database; bots: ${bots.length}`), ...findings.flat()];
+  return [
+    ok('gateway', `it runs and reaches its database; bots: ${bots.length}`),
+    ...(await checkKey(api)),
+    ...findings.flat(),
+  ];
 }
 
 async function examine(env: NodeJS.ProcessEnv): Promise<Finding[]> {

@@ -98,6 +98,10 @@ export const revisionView = z
   })
   .meta({ id: 'ConfigRevision' });
 
+export const keyView = z
+  .object({ status: z.enum(['single', 'waiting', 'sealing', 'done', 'outdated']), detail: text })
+  .meta({ id: 'Key' });
+
 export const tokenView = z.object({ id: text, name: text, created_at: timeView }).meta({ id: 'Token' });
 
 export const placeFields = {
@@ -225,4 +229,5 @@ export type HookView = z.output<typeof hookView>;
 export type SavedHookView = z.output<typeof savedHookView>;
 export type DryRunView = z.output<typeof dryRunView>;
 export type TrafficView = z.output<typeof trafficView>;
+export type KeyView = z.output<typeof keyView>;
 export type DeviceView = z.output<typeof deviceView>;

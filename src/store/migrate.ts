@@ -3,6 +3,8 @@ import { Kysely, Migrator, PostgresDialect, sql } from 'kysely';
 import { migrations } from '../../migrations/index.ts';
 import type { Logger } from '../support/log.ts';
 import { explain, Refusal } from '../support/refusal.ts';
+import { cureForDatabase, schemaIn } from './connection.ts';
+import type { StoredKeys } from './key-rotation.ts';
 import { Pool } from './pool.ts';
 import type { Tables } from './tables.ts';
 
@@ -14,8 +16,7 @@ export interface DatabaseProblem {
 
 export interface Inspection {
   readonly version: string;
-  /** Null until a gateway has used the database. */
-  readonly fingerprint: string | null;
+  readonly keys: StoredKeys;
   readonly unfitness?: DatabaseProblem;
 }
 
@@ -72,10 +73,48 @@ async function inspect(db: Kysely<Tables>): Promise<Inspection> {
       sql<boolean>`to_regclass('gateway') is not null`.as('isPrepared'),
     ])
     .executeTakeFirstOrThrow();
-  const row = isPrepared
-    ? await db.selectFrom('gateway').select('key_fingerprint').executeTakeFirst()
-    : undefined;
-  return { version, fingerprint: row?.key_fingerprint ?? null, unfitness: await unfitnessOf(db, encoding) };
+  // It may not have been migrated yet, and lack a column.
+  const row = isPrepared ? await db.selectFrom('gateway').selectAll().executeTakeFirst() : undefined;
+  const keys = { inForce: row?.key_fingerprint ?? null, previous: row?.previous_fingerprint ?? null };
+  return { version, keys, unfitness: await unfitnessOf(db, encoding) };
+}
+
+/** Why a database does not open with the keys that have these fingerprints, if it does not. */
+export function keyProblem(
+  { inForce, previous }: StoredKeys,
+  fingerprints: readonly string[],
+): DatabaseProblem | undefined {
+  if (inForce !== null && !fingerprints.includes(inForce)) {
+    return {
+      cause: "is not the key that this database's secrets are encrypted with",
+      cure: 'set it to that key again. To change keys, give the old one as BOTGATE_PREVIOUS_SECRET_KEY beside the new',
+    };
+  }
+  if (previous === null || fingerprints.includes(previous)) return undefined;
+  return {
+    cause: 'has not replaced the key before it in all secrets yet',
+    cure: 'keep that key as BOTGATE_PREVIOUS_SECRET_KEY until `botgate doctor` says that it can be removed',
+  };
+}
+
+/** The schema that holds the gateway's tables, or is to. Kysely would take another schema's migrations for its own. */
+async function ownSchema(db: Kysely<Tables>, wanted: string | undefined): Promise<string> {
+  const find = async (): Promise<string | null> => {
+    const { rows } = await sql<{ name: string | null }>`
+      select coalesce((select nspname from pg_namespace n join pg_class c on relnamespace = n.oid
+        where c.oid = to_regclass('kysely_migration')), current_schema()) as name`.execute(db);
+    return rows[0]?.name ?? null;
+  };
+  // Another replica may be making it too, so only a schema that is still missing afterwards is an error.
+  const failure =
+    wanted && !(await find())
+      ? await db.schema.createSchema(wanted).ifNotExists().execute().catch(explain)
+      : undefined;
+  const name = await find();
+  if (name) return name;
+  throw new Error(
+    `${failure ?? 'No schema of its search_path exists'}. Create the schema, and let this user own it`,
+  );
 }
 
 /** Changes nothing. */
@@ -96,27 +135,29 @@ export async function awaitDatabase(url: string, seconds: number, log: Logger): 
 
 /**
  * Brings the schema up to date. Kysely holds an advisory lock meanwhile, so replicas may start together. The
- * database is tied to the first key that it is opened with, as no other could decrypt its secrets.
+ * database is tied to the first key that it is opened with, until that is changed through the previous one.
  */
-export function prepareDatabase(url: string, fingerprint: string): Promise<void> {
+export function prepareDatabase(url: string, fingerprints: readonly [string, ...string[]]): Promise<void> {
   const refuse = (error: unknown): never => {
-    throw Refusal.invalid(`BOTGATE_DATABASE_URL: cannot prepare the database: ${explain(error)}`);
+    const cure = cureForDatabase(error);
+    throw Refusal.invalid(
+      `BOTGATE_DATABASE_URL: cannot prepare the database: ${explain(error)}${cure ? `. The cure: ${cure}.` : ''}`,
+    );
   };
   return withConnections(url, async (db) => {
     const { unfitness } = await inspect(db).catch(refuse);
     if (unfitness)
       throw Refusal.invalid(`BOTGATE_DATABASE_URL: ${unfitness.cause}. The cure: ${unfitness.cure}.`);
     const provider = { getMigrations: () => Promise.resolve(migrations) };
-    const { error } = await new Migrator({ db, provider }).migrateToLatest();
+    const migrationTableSchema = await ownSchema(db, schemaIn(url)).catch(refuse);
+    const { error } = await new Migrator({ db, provider, migrationTableSchema }).migrateToLatest();
     if (error) refuse(error);
     const stored = await db
       .updateTable('gateway')
-      .set({ key_fingerprint: sql`coalesce(key_fingerprint, ${fingerprint})` })
-      .returning('key_fingerprint')
+      .set({ key_fingerprint: sql`coalesce(key_fingerprint, ${fingerprints[0]})` })
+      .returning(['key_fingerprint as inForce', 'previous_fingerprint as previous'])
       .executeTakeFirstOrThrow();
-    if (stored.key_fingerprint !== fingerprint)
-      throw Refusal.invalid(
-        "BOTGATE_SECRET_KEY: is not the key that this database's secrets are encrypted with",
-      );
+    const problem = keyProblem(stored, fingerprints);
+    if (problem) throw Refusal.invalid(`BOTGATE_SECRET_KEY: ${problem.cause}. The cure: ${problem.cure}.`);
   });
 }

@@ -2,6 +2,7 @@ import type { PostgresPool, PostgresPoolClient } from 'kysely';
 import pg from 'pg';
 import { DatabaseError } from '../model/failure.ts';
 import { explain } from '../support/refusal.ts';
+import { schemaIn } from './connection.ts';
 
 export interface PoolOptions {
   readonly size: number;
@@ -34,7 +35,9 @@ export class Pool implements PostgresPool {
   ) {
     const { size, queryMs, session = '', onLost } = options;
     // Postgres has its own limit, or a statement that we gave up on would go on waiting for its lock.
-    const setUp = `${queryMs ? `set statement_timeout = ${queryMs};` : ''} ${session}`;
+    const limit = queryMs ? `set statement_timeout = ${queryMs};` : '';
+    const schema = schemaIn(url);
+    const setUp = `${limit} ${schema ? `set search_path = ${pg.escapeIdentifier(schema)};` : ''} ${session}`;
     this.inner = new pg.Pool({
       connectionString: url,
       connectionTimeoutMillis: Math.min(queryMs ?? CONNECT_MS, CONNECT_MS),

@@ -14,7 +14,13 @@ type Json<Value> = ColumnType<Value, string | Extract<Value, null>, string | Ext
 
 /** The schema that `migrations/` builds, where the columns are explained. */
 export interface Tables {
-  gateway: { singleton: Generated<boolean>; generation: Generated<number>; key_fingerprint: string | null };
+  gateway: {
+    singleton: Generated<boolean>;
+    generation: Generated<number>;
+    key_fingerprint: string | null;
+    previous_fingerprint: string | null;
+  };
+  replicas: { id: string; wants: string; seals_with: string | null; seen_at: Generated<Date> };
   bots: {
     id: string;
     user_id: string;

@@ -193,3 +193,19 @@ test('with encryption off a bot says so once, hears nothing, and sends nothing e
   await room.ask('!echo heard');
   expect([room.answers().slice(1), inPlainText(room)]).toEqual([['heard'], []]);
 });
+
+test('a bot keeps its device and its room keys through a change of the secret key', async () => {
+  const { bot, room } = await site.scene();
+  const device = async () => (await site.api('POST', `/bots/${bot.id}/device/check`)).body;
+  await room.ask('!echo before');
+  const before = await device();
+  const [old, key] = [site.env.BOTGATE_SECRET_KEY, Buffer.alloc(32, 7).toString('base64')];
+  site.env.BOTGATE_SECRET_KEY = key;
+  await site.gateway.stop();
+  await site.start({ BOTGATE_PREVIOUS_SECRET_KEY: old });
+  await room.ask('!echo during');
+  await expect.poll(async () => (await site.api('GET', '/key')).body.status).toBe('done');
+  await site.gateway.stop();
+  await site.start();
+  expect([(await room.ask('!echo after')).content.body, await device()]).toEqual(['after', before]);
+});

@@ -53,7 +53,9 @@ export async function twoReplicas(site, first = {}) {
       process: undefined,
       async start() {
         replica.process = serve(site, { ...env, BOTGATE_LOG_LEVEL: 'warn', BOTGATE_DATABASE_WAIT_S: '60' });
-        await expect.poll(async () => (await isUp(replica.apiUrl)) || replica.process.output).toBe(true);
+        await expect
+          .poll(async () => (await isUp(replica.apiUrl)) || replica.process.output, { timeout: 120_000 })
+          .toBe(true);
       },
       async restart(signal) {
         await replica.process.stop(signal);

@@ -84,7 +84,7 @@ export class Registry {
         manifest: unmaskManifest(withoutSecret(asObject(input)), current),
         secrets: newSecret
           ? sealSecrets(keyring, id, [{ secret: newSecret }])
-          : (current?.stored.secrets ?? null),
+          : (current?.stored.secrets && keyring.reseal(current.stored.secrets, id)) || null,
         deleted: false,
         createdAt: current?.stored.createdAt ?? now,
         updatedAt: now,

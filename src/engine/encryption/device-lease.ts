@@ -1,14 +1,14 @@
-import { KeyClient, newDeviceId } from '../../matrix/keys.ts';
 import type { Homeserver } from '../../matrix/homeserver.ts';
+import { KeyClient, newDeviceId } from '../../matrix/keys.ts';
+import type { DeviceState } from '../../model/device.ts';
 import { HomeserverError, isRefusedByHomeserver } from '../../model/failure.ts';
 import type { Origin } from '../../model/jobs.ts';
 import type { Database } from '../../store/database.ts';
-import type { DeviceState } from '../../model/device.ts';
-import { readRecords, releaseDevice, saveDevice, type DeviceHold } from '../../store/devices.ts';
+import { type DeviceHold, readRecords, releaseDevice, saveDevice } from '../../store/devices.ts';
 import type { Keyring } from '../../support/secrets.ts';
+import type { RemoteMachine } from './crypto-thread.ts';
 import { Device, type Save } from './device.ts';
 import type { RecordChanges } from './indexeddb-records.ts';
-import type { RemoteMachine } from './crypto-thread.ts';
 
 export type DeviceOwner = Pick<Origin, 'botId' | 'userId'>;
 
@@ -95,11 +95,15 @@ export class DeviceLease {
     isLast = false,
   ): Promise<void> => {
     const { db, keyring } = this;
-    const sealed = written.map(({ name, value }) => ({
-      name,
-      sealed: keyring.seal(value, `device ${this.owner.botId}`),
-    }));
-    const version = await saveDevice(db, this.hold, { state, written: sealed, removed, isLast });
+    const owner = `device ${this.owner.botId}`;
+    const sealed = written.map(({ name, value }) => ({ name, sealed: keyring.seal(value, owner) }));
+    const accessToken = state.accessToken && keyring.reseal(state.accessToken, owner);
+    const version = await saveDevice(db, this.hold, {
+      state: { ...state, accessToken },
+      written: sealed,
+      removed,
+      isLast,
+    });
     if (this.loaded) this.loaded.version = version;
   };
 

@@ -97,12 +97,14 @@ export function hookOperations(
           throw Refusal.conflict(`The bot ${id} is not in ${room}. Invite ${bot.userId} there first.`);
         const hook = { botId: id, name, roomId, format, template };
         const salt = randomToken();
-        const secret = { hash: sha256(token ?? keyring.hookToken(salt)), salt: token ? null : salt };
+        const [fresh = ''] = keyring.hookTokens(salt);
+        const secret = { hash: sha256(token ?? fresh), salt: token ? null : salt };
         const saved = await saveHook(db, hook, secret, !token).catch(refuseTakenToken);
         if (!saved) throw Refusal.conflict(`The bot ${id} has reached the limit of ${LIMITS.hooks} hooks.`);
         if (saved.isNew) response.status(201);
-        const known = token ?? (saved.salt && keyring.hookToken(saved.salt));
-        const url = known && sha256(known).equals(saved.hash) ? `${publicUrl}/hooks/${known}` : null;
+        const candidates = token ? [token] : keyring.hookTokens(saved.salt ?? '');
+        const known = candidates.find((one) => sha256(one).equals(saved.hash));
+        const url = known ? `${publicUrl}/hooks/${known}` : null;
         return { ...show(hook, saved.createdAt), url };
       },
     }),

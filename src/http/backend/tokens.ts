@@ -47,7 +47,7 @@ export class BackendTokens {
     tokens: ['callback'],
     check: (token, id) => {
       const whole = token.includes('.') ? token : `${id}.${token}`;
-      if (!tokensMatch(whole, this.keyring.callbackToken(id))) throw unknownToken();
+      if (!this.keyring.isCallbackToken(whole, id)) throw unknownToken();
     },
   };
 
@@ -85,7 +85,7 @@ export class BackendTokens {
 
   private async lookUp(token: string): Promise<Caller> {
     const [, id] = /^(inv_\w{1,64})\./.exec(token) ?? [];
-    if (id && tokensMatch(token, this.keyring.callbackToken(id))) return this.ofInvocation(id);
+    if (id && this.keyring.isCallbackToken(token, id)) return this.ofInvocation(id);
     const found = token.startsWith('bgt_') ? await findToken(this.db, token) : undefined;
     if (!found)
       throw unknownToken(
