@@ -1,5 +1,5 @@
 import { createHmac } from 'node:crypto';
-import { Agent } from 'undici';
+import { Agent, type Dispatcher, EnvHttpProxyAgent } from 'undici';
 import { withFileUrl } from '../../model/attachment.ts';
 import { type Invocation, publicFields } from '../../model/invocation.ts';
 import { retryAfterMs } from '../../support/backoff.ts';
@@ -16,6 +16,7 @@ import { openSecrets } from '../bots/webhook-secrets.ts';
 import { forecastRefusal } from './address-forecast.ts';
 import { AddressRefused, type AllowList, guardedConnector } from './address-guard.ts';
 import { DnsLookups } from './dns-lookups.ts';
+import { checkBeforeProxy, type ProxySettings } from './proxy.ts';
 
 export interface Webhook {
   readonly id: string;
@@ -82,7 +83,7 @@ function signedHeaders(keys: Target['keys'], id: string, body: string): Record<s
 
 /** Makes single, signed calls to backends. */
 export class WebhookClient {
-  private readonly agent: Agent;
+  private readonly agent: Dispatcher;
   private readonly names = new DnsLookups();
   private readonly limit = new KeyedLimit(CALLS_PER_BOT);
   private readonly targets = new WeakMap<Bot['stored'], Target>();
@@ -92,8 +93,10 @@ export class WebhookClient {
     private readonly keyring: Keyring,
     /** Where backends reach the API. */
     private readonly publicUrl: string,
+    private readonly proxy?: ProxySettings,
   ) {
-    this.agent = new Agent({ connect: guardedConnector(allow, (host) => this.names.lookUp(host)) });
+    const connect = guardedConnector(allow, (host) => this.names.lookUp(host));
+    this.agent = proxy ? new EnvHttpProxyAgent({ ...proxy, httpProxy: '', connect }) : new Agent({ connect });
   }
 
   call(bot: Bot, webhook: Webhook, bounds: AnswerBounds = {}): Promise<CallResult> {
@@ -138,6 +141,8 @@ export class WebhookClient {
     });
     const outgoing = { origin, path, method: 'POST', headers: signedHeaders(keys, id, body), body };
     try {
+      if (this.proxy && origin.startsWith('https:'))
+        await checkBeforeProxy(this.allow, origin, (host) => this.names.lookUp(host));
       const answer = await exchange(this.agent, outgoing, {
         timeoutMs: webhook.timeout_ms,
         mostBytes,
