@@ -51,7 +51,11 @@ const MISSING: readonly [RegExp, string][] = [
   [/./, 'a colon after a key, or a dash before an item, is missing; check for that, and the indentation'],
 ];
 
-function wordSyntaxFault({ code, message }: YAMLError): string {
+function wordSyntaxFault({ code, message, pos }: YAMLError, text: string): string {
+  const [line = ''] = text.slice(text.slice(0, pos[0]).lastIndexOf('\n') + 1).split('\n', 1);
+  // These two come along with text that is copied from a web page.
+  if (line.startsWith('```')) return 'this is the fence of a Markdown code block; remove it';
+  if (/(^ *-?|:)\u00a0/.test(line)) return 'this has a no-break space; type a plain space in its place';
   const missing = code === 'MISSING_CHAR' ? MISSING.find(([sign]) => sign.test(message))?.[1] : undefined;
   return missing ?? SYNTAX_FAULTS[code] ?? UNREADABLE;
 }
@@ -121,7 +125,7 @@ function syntaxFaults(document: Document, text: string): Fault[] {
     if (inList && inList.index <= error.pos[0]) {
       return { offset: inList.index, message: `${inList[1]} is read as a comment; ${QUOTE_IT}` };
     }
-    return { offset: openQuote(document, text) ?? error.pos[0], message: wordSyntaxFault(error) };
+    return { offset: openQuote(document, text) ?? error.pos[0], message: wordSyntaxFault(error, text) };
   });
 }
 

@@ -241,7 +241,10 @@ test('a start that fails and is not caught prints one line', async () => {
 test('a start that fails names the setting to check, and never repeats a token', async () => {
   const failure = (env) =>
     new Bot({ id: 'unlucky' }, { ...gatewayEnv(), ...env }).start().catch(({ message }) => message);
-  const [away, other] = [`http://127.0.0.1:${await freePort()}`, await serve((_, response) => response.end('Hi'))];
+  const [away, other] = [
+    `http://127.0.0.1:${await freePort()}`,
+    await serve((_, response) => response.end('Hi')),
+  ];
   const cases = [
     [{ BOTGATE_ADMIN_TOKEN: 'wrong' }, /^The gateway at \S+ refused: .* Check BOTGATE_ADMIN_TOKEN\.$/],
     [{ BOTGATE_ADMIN_TOKEN: 'hunter\n2' }, /^BOTGATE_ADMIN_TOKEN holds a line break [^2]*$/],

@@ -14,9 +14,13 @@ function read(text, own = {}) {
   return { env, warnings };
 }
 
-test.for(['A=1\n  \nB=2', 'A=1\n  # note\nB=2\n', 'A=1\n\t\n\tB=2\t\n', '\ufeffexport A = 1 # one\r\nB="2"\r\n'])(
-  'every setting of %j is read',
-  (text) => expect(read(text)).toEqual({ env: { A: '1', B: '2' }, warnings: [] }),
+test.for([
+  'A=1\n  \nB=2',
+  'A=1\n  # note\nB=2\n',
+  'A=1\n\t\n\tB=2\t\n',
+  '\ufeffexport A = 1 # one\r\nB="2"\r\n',
+])('every setting of %j is read', (text) =>
+  expect(read(text)).toEqual({ env: { A: '1', B: '2' }, warnings: [] }),
 );
 
 test.for([

@@ -1,11 +1,7 @@
 import type { LookupAddress } from 'node:dns';
-import { isIP } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Refusal } from '../../support/refusal.ts';
+import { glanceAt } from './address-forecast.ts';
 import { AddressRefused, type AllowList, mayConnect } from './address-guard.ts';
-
-// Behind a proxy, the name servers may never answer for an outside name.
-const LOOKUP_MS = 1000;
 
 export interface ProxySettings {
   readonly httpsProxy: string;
@@ -28,10 +24,7 @@ export async function checkBeforeProxy(
   origin: string,
   lookUp: (host: string) => Promise<LookupAddress[]>,
 ): Promise<void> {
-  const host = new URL(origin).hostname.replace(/^\[|\]$/g, '');
-  const found = isIP(host)
-    ? [{ address: host }]
-    : await Promise.race([lookUp(host).catch(() => []), sleep(LOOKUP_MS, [], { ref: false })]);
+  const { host, found } = await glanceAt(origin, lookUp);
   const refused = found.find(({ address }) => !mayConnect(allow, host, address));
   if (refused) throw new AddressRefused(host, refused.address);
 }

@@ -24,9 +24,8 @@ const YES = /^(y|yes|on|true)$/i;
 const NO = /^(n|no|off|false)$/i;
 
 /** A list, or a map that is no section, gives a type to further entries if all of its own agree on one. */
-function exampleIn(parent: unknown, key: PropertyKey): unknown {
-  const own = ownValue(parent, String(key));
-  if (own !== undefined || isSection(parent)) return own;
+function sharedExample(parent: unknown): unknown {
+  if (isSection(parent)) return undefined;
   const entries = Array.isArray(parent) ? asArray(parent) : Object.values(asObject(parent));
   return new Set(entries.map(kindOf)).size === 1 ? entries[0] : undefined;
 }
@@ -37,7 +36,7 @@ function examplesOf({ base, config }: Edited): (path: Path) => unknown {
   const shared = new Map<unknown, unknown>();
   const step = (parent: unknown, key: PropertyKey): unknown => {
     const own = ownValue(parent, String(key));
-    if (own === undefined && !shared.has(parent)) shared.set(parent, exampleIn(parent, key));
+    if (own === undefined && !shared.has(parent)) shared.set(parent, sharedExample(parent));
     return own === undefined ? shared.get(parent) : own;
   };
   return (path) => path.reduce(step, base) ?? path.reduce(step, config) ?? undefined;

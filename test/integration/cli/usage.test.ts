@@ -11,7 +11,11 @@ afterAll(() => cleanup.run());
 
 test('--version prints that of the package', async () => {
   const { version } = JSON.parse(readFileSync(`${ROOT}package.json`, 'utf8'));
-  expect(await botgate(['--version'], scratchFolder(cleanup))).toEqual({ code: 0, stdout: `${version}\n`, stderr: '' });
+  expect(await botgate(['--version'], scratchFolder(cleanup))).toEqual({
+    code: 0,
+    stdout: `${version}\n`,
+    stderr: '',
+  });
 });
 
 test.for([
@@ -20,7 +24,10 @@ test.for([
   ['tokens creat dice', '"creat" is not a command of `botgate tokens`; did you mean create?'],
   ['try dice !roll 6', 'Put text that has spaces in quotes. Usage: botgate try [options] <bot> <text>'],
   ['bots join dice', '<room> is missing. A room needs single quotes'],
-  ['hooks set a b --room=c --tokn=hunter2', /^botgate: "--tokn" is not an option of .*; did you mean --token\?\n$/],
+  [
+    'hooks set a b --room=c --tokn=hunter2',
+    /^botgate: "--tokn" is not an option of .*; did you mean --token\?\n$/,
+  ],
   ['import reactbot none.yaml', 'botgate: none.yaml: there is no such file or folder\n'],
 ])('botgate %s says what to do', async ([words, message]) => {
   const { code, stderr } = await botgate(words.split(' '), scratchFolder(cleanup));

@@ -39,6 +39,8 @@ test.for([
   ['a: [1, 2\nb: 3', /line 2: .*each \[ and \{ is closed/],
   ['a: "C:\\dir"', /line 1: a backslash in double quotes/],
   ['allow:\n  - *:a.example', /line 2: a leading \* refers to an anchor.*put the value in quotes/],
+  ['id: a\nsigil:\u00a0x\nhelp: b', 'line 2: this has a no-break space'],
+  ['```yaml\nid: a\n```', 'line 1: this is the fence of a Markdown code block'],
   ['<<: 5', '<< takes only a map'],
   ['a: 1\na: 2', /line 2: .*remove or rename one of the two/],
   [Buffer.from('a: 1\nb: café', 'latin1'), 'Line 2 is not valid UTF-8. Save the file as UTF-8.'],

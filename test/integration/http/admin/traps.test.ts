@@ -18,14 +18,27 @@ test('a config keeps text as written, and warns of another type, in YAML, in JSO
   expect((await world.api('PATCH', path, { phone: 49 })).body.warnings).toEqual([
     { path: 'phone', message: 'was saved as a number, where text is expected' },
   ]);
-  await botgate(['config', 'set', id, 'greeting', 'Welcome to #general'], world.installation.folder, world.env);
-  expect((await world.api('GET', path)).body).toEqual({ phone: 49, loud: false, greeting: 'Welcome to #general' });
+  await botgate(
+    ['config', 'set', id, 'greeting', 'Welcome to #general'],
+    world.installation.folder,
+    world.env,
+  );
+  expect((await world.api('GET', path)).body).toEqual({
+    phone: 49,
+    loud: false,
+    greeting: 'Welcome to #general',
+  });
 });
 
 test('a command that starts with the sigil gets a warning with the cure, on each apply', async () => {
-  const bot = await world.addBot({ commands: [{ name: '!roll', aliases: ['r', '!d'] }, { syntax: '!flip {n}' }] });
+  const bot = await world.addBot({
+    commands: [{ name: '!roll', aliases: ['r', '!d'] }, { syntax: '!flip {n}' }],
+  });
   expect((await bot.save()).warnings).toEqual([
-    { path: 'commands[0].name', message: 'people would have to type !!roll, as the sigil comes before it; write roll for !roll' },
+    {
+      path: 'commands[0].name',
+      message: 'people would have to type !!roll, as the sigil comes before it; write roll for !roll',
+    },
     { path: 'commands[0].aliases[1]', message: saying('write d for !d') },
     { path: 'commands[1].syntax', message: saying('write flip for !flip') },
   ]);
@@ -35,7 +48,8 @@ test('a webhook address that will be refused gets a warning, by number and by na
   const strict = await openWorld(context);
   await strict.start({ BOTGATE_WEBHOOK_ALLOW: '' });
   const warningsAt = async (site, host) =>
-    (await site.api('PUT', '/bots/far?dry_run=true', { webhook: { url: `http://${host}:8080/` } })).body.warnings;
+    (await site.api('PUT', '/bots/far?dry_run=true', { webhook: { url: `http://${host}:8080/` } })).body
+      .warnings;
   for (const host of ['127.0.0.1', 'localhost']) {
     expect(await warningsAt(strict, host)).toEqual([
       { path: 'webhook.url', message: saying(`add ${host} to BOTGATE_WEBHOOK_ALLOW`) },
@@ -64,7 +78,8 @@ test('a bot from before the server name was corrected is named with a cure that 
   await site.gateway.stop();
   await site.start();
 
-  const advice = /@bot_dice:wrong.example, as it was created before BOTGATE_SERVER_NAME.*`botgate bots delete dice`/s;
+  const advice =
+    /@bot_dice:wrong.example, as it was created before BOTGATE_SERVER_NAME.*`botgate bots delete dice`/s;
   expect((await bot.save()).warnings).toEqual([{ path: '', message: expect.stringMatching(advice) }]);
   expect((await site.api('GET', '/bots/dice')).body.health.error).toMatch(advice);
   const { code, stdout } = await botgate(['doctor'], folder, site.env);
@@ -87,14 +102,21 @@ test('an alias stands for its room in overrides, trials, invocations and jobs', 
 
   await body('PUT', `${base}/rooms/${named}/config`, { a: 2 });
   expect(await body('GET', `${base}/rooms/${room.id}/config`)).toEqual({ a: 2 });
-  expect((await body('POST', `${base}/try`, { body: '!echo a', room_id: alias })).invocations).toHaveLength(1);
+  expect((await body('POST', `${base}/try`, { body: '!echo a', room_id: alias })).invocations).toHaveLength(
+    1,
+  );
 
-  world.hs.intercept = ({ path }) => path.includes('/send/') ? { status: 403, body: { errcode: 'M_FORBIDDEN' } } : undefined;
+  world.hs.intercept = ({ path }) =>
+    path.includes('/send/') ? { status: 403, body: { errcode: 'M_FORBIDDEN' } } : undefined;
   await room.ask('!echo here');
   for (const query of ['', `&bot=${bot.id}`])
-    expect((await body('GET', `/invocations?room=${named}${query}`)).items).toMatchObject([{ room_id: room.id }]);
+    expect((await body('GET', `/invocations?room=${named}${query}`)).items).toMatchObject([
+      { room_id: room.id },
+    ]);
   const { items } = await body('GET', `${base}/jobs?room=${named}`);
   expect(new Set(items.map((job) => job.room_id))).toEqual(new Set([room.id]));
   expect(await body('DELETE', `${base}/jobs?room=${named}`)).toEqual({ count: items.length });
-  expect((await body('GET', `${base}/jobs?room=%23none:${SERVER}`)).error).toContain('No room with the alias');
+  expect((await body('GET', `${base}/jobs?room=%23none:${SERVER}`)).error).toContain(
+    'No room with the alias',
+  );
 });

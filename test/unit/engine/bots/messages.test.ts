@@ -15,17 +15,29 @@ function faultsOf(check) {
 }
 
 test.for([
-  [{ comands: [], sigl: '!' }, 'comands: unknown key; did you mean commands?\nsigl: unknown key; did you mean sigil?'],
+  [
+    { comands: [], sigl: '!' },
+    'comands: unknown key; did you mean commands?\nsigl: unknown key; did you mean sigil?',
+  ],
   [{ invites: { users: [], allow: [] } }, 'invites.users: unknown key; a key here can be allow'],
   [{ commands: [{ name: 'a', argument: [] }] }, 'commands[0].argument: unknown key; did you mean arguments?'],
   [{ commands: { name: 'a' } }, 'commands: must be a list, not a map'],
-  [{ commands: [{ name: 'a', arguments: [{ type: 'int' }] }] }, /type: must be string, .*; did you mean integer\?$/],
+  [
+    { commands: [{ name: 'a', arguments: [{ type: 'int' }] }] },
+    /type: must be string, .*; did you mean integer\?$/,
+  ],
   [{ enabled: 'no' }, 'enabled: must be true or false, not text'],
   [{ display_name: '' }, 'display_name: must not be empty'],
   [{ display_name: 'x'.repeat(256) }, 'display_name: must have at most 255 characters'],
   [{ webhook: { url: 'https://a.example', timeout_ms: 5 } }, 'webhook.timeout_ms: must be at least 100'],
-  [{ webhook: { url: 'https://a.example', timeout_ms: 100.5 } }, 'webhook.timeout_ms: must be a whole number'],
-  [{ commands: [{ name: 'a', allow: { rooms: ['#a:b'] } }] }, /rooms\[0\]: must be a room ID, as an alias .*prints the ID$/],
+  [
+    { webhook: { url: 'https://a.example', timeout_ms: 100.5 } },
+    'webhook.timeout_ms: must be a whole number',
+  ],
+  [
+    { commands: [{ name: 'a', allow: { rooms: ['#a:b'] } }] },
+    /rooms\[0\]: must be a room ID, as an alias .*prints the ID$/,
+  ],
 ])('a manifest with %j is refused in plain words', ([keys, message]) =>
   expect(faultsOf(() => validate(manifestSchema, { id: 'a', ...keys }, 'It'))).toMatch(message),
 );
@@ -40,7 +52,11 @@ test.for([
   [{ enum: ['red', 'green'] }, 'gren', 'a: must be red or green; did you mean green?'],
   [{ minimum: 1 }, 0, 'a: must be at least 1'],
   [{ maxItems: 1 }, [1, 2], 'a: must have at most 1 item'],
-  [{ properties: { name: {} }, additionalProperties: false }, { nmae: 1 }, 'a.nmae: unknown key; did you mean name?'],
+  [
+    { properties: { name: {} }, additionalProperties: false },
+    { nmae: 1 },
+    'a.nmae: unknown key; did you mean name?',
+  ],
 ])('the schema %j words its refusal of %j', ([a, value, message]) => {
   const schema = new ConfigSchema({ properties: { a } });
   expect(faultsOf(() => withReport('It', (report) => schema.check({ a: value }, report)))).toBe(message);
@@ -53,5 +69,7 @@ test.for([
   [{ pattern: '(' }, 'one of its patterns is not a valid regular expression'],
   [{ $schema: 'draft-04' }, '$schema must name 2020-12 or draft-07'],
 ])('the faulty schema %j is refused in plain words', ([schema, message]) =>
-  expect(faultsOf(() => withReport('It', (report) => new ConfigSchema(schema).checkItself(report)))).toMatch(message),
+  expect(faultsOf(() => withReport('It', (report) => new ConfigSchema(schema).checkItself(report)))).toMatch(
+    message,
+  ),
 );

@@ -3,7 +3,15 @@ import { ConfigSchema } from '../../../../src/language/config/schema.ts';
 import { readTypedValue, readYamlConfig, warnOfNewTypes } from '../../../../src/language/config/types.ts';
 import { parseYamlDocuments } from '../../../../src/support/yaml.ts';
 
-const BASE = { text: 'hi', flag: true, count: 1, texts: ['a'], empty: [], levels: { '@a:b': 'x' }, db: { pin: '' } };
+const BASE = {
+  text: 'hi',
+  flag: true,
+  count: 1,
+  texts: ['a'],
+  empty: [],
+  levels: { '@a:b': 'x' },
+  db: { pin: '' },
+};
 
 function outcome(read, edited = { base: BASE, config: BASE }) {
   const warnings = [];
@@ -13,16 +21,17 @@ function outcome(read, edited = { base: BASE, config: BASE }) {
   return [values, ...warnings];
 }
 
-const put = (text, edited?) => outcome((...rest) => readYamlConfig(parseYamlDocuments(text)[0], ...rest), edited);
+const put = (text, edited?) =>
+  outcome((...rest) => readYamlConfig(parseYamlDocuments(text)[0], ...rest), edited);
 const set = (key, text, edited?) => outcome((...rest) => readTypedValue([key], text, ...rest), edited);
 const saying = (text) => expect.stringContaining(text);
 
 test.for(['+4915112345678', '01234', '1234567890123456789', '1.10', '1e3', '0x1F', '.inf', 'true', 'no'])(
   '%s stays as written wherever the base has text',
   (text) =>
-    expect(put(`text: &t ${text}\ntexts: [a, *t]\nlevels: { '@c:d': ${text} }\ndb: { <<: { pin: ${text} } }`)).toEqual([
-      { text, texts: ['a', text], levels: { '@c:d': text }, db: { pin: text } },
-    ]),
+    expect(
+      put(`text: &t ${text}\ntexts: [a, *t]\nlevels: { '@c:d': ${text} }\ndb: { <<: { pin: ${text} } }`),
+    ).toEqual([{ text, texts: ['a', text], levels: { '@c:d': text }, db: { pin: text } }]),
 );
 
 test.for([
@@ -38,10 +47,18 @@ test.for([
   ['levels: { +49: a }', { levels: { 49: 'a' } }, saying('the key "+49" was read as the number 49')],
 ])('a file with %s', ([text, ...expected]) => expect(put(text)).toEqual(expected));
 
-test.for(['Welcome to #general', 'Note: this', '[draft', '{name}', '- a', '007', '&co', ' two\nlines ', '"a" or "b"', ''])(
-  'over text, %j is set as typed',
-  (text) => expect(set('text', text)).toEqual([{ text }]),
-);
+test.for([
+  'Welcome to #general',
+  'Note: this',
+  '[draft',
+  '{name}',
+  '- a',
+  '007',
+  '&co',
+  ' two\nlines ',
+  '"a" or "b"',
+  '',
+])('over text, %j is set as typed', (text) => expect(set('text', text)).toEqual([{ text }]));
 
 test.for([
   ['text', '"007"', '007', saying('the quotes around it were taken off')],
@@ -64,7 +81,9 @@ test('with no base, the current value gives the type', () => {
 
 test('a number stays one where the schema wants it, or where it is written back unchanged', () => {
   const base = { size: 'auto' };
-  const schema = new ConfigSchema({ properties: { size: { anyOf: [{ const: 'auto' }, { type: 'integer' }] } } });
+  const schema = new ConfigSchema({
+    properties: { size: { anyOf: [{ const: 'auto' }, { type: 'integer' }] } },
+  });
   expect(put('size: 5', { base, config: base, schema })[0]).toEqual({ size: 5 });
   expect(set('size', '5', { base, config: base, schema })[0]).toEqual({ size: 5 });
   expect(put('size: 5', { base, config: { size: 5 } })[0]).toEqual({ size: 5 });
