@@ -205,6 +205,6 @@ process.stdout.on('error', () => process.exit());
 try {
   await program.parseAsync();
 } catch (error) {
-  console.error(`botgate: ${explain(error, '\n  ')}`);
+  console.error(`botgate: ${explain(error)}`);
   process.exitCode = 1;
 }

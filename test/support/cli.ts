@@ -11,7 +11,8 @@ export function run(command, args, { input = '', ...options } = {}) {
     const child = execFile(command, args, options, (error, stdout, stderr) =>
       resolve({ code: error?.code ?? 0, stdout, stderr }),
     );
-    child.stdin.end(input);
+    // A quick command may have ended before its input is written.
+    child.stdin.on('error', () => {}).end(input);
   });
 }
 

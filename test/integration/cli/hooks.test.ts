@@ -94,7 +94,7 @@ test.for([
 });
 
 test.for([
-  [['set', 'alerts'], /required option '--room/],
+  [['set', 'alerts'], /--room is required/],
   [['delete', 'absent'], /has no hook "absent"/],
   [['delete', '..'], /An ID cannot be "\.\."/],
 ])('%j is refused, and leaves the bot', async ([[command, name], message]) => {

@@ -44,7 +44,7 @@ test('with --json a new token comes with its ID, and the list has every page and
 test.for([
   ['an unknown bot', () => ['create', 'nobody'], /no bot .*nobody/],
   ['a long name', ({ bot }) => ['create', bot, '--name', 'x'.repeat(201)], /name: .*200/],
-  ['a missing ID', ({ bot }) => ['revoke', bot], /missing required argument 'id'/],
+  ['a missing ID', ({ bot }) => ['revoke', bot], /<id> is missing/],
   ["another bot's token", ({ other, id }) => ['revoke', other, id], /This bot has no such token/],
   ['the token in place of its ID', ({ bot, token }) => ['revoke', bot, token], /ID, not the token itself/],
   ['an empty ID', ({ bot }) => ['revoke', bot, ''], /An ID cannot be empty/],
