@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import json
 import logging
 from typing import NamedTuple
 
@@ -70,6 +71,8 @@ class _Conversation:
         return "-".join(filter(None, ["sdk", self._kind, self._data.get("argument"), str(next(self._transactions))]))
 
     async def act(self, action: Json) -> None:
+        # What JSON cannot hold must fail here, in the handler, and not when the answer is written.
+        json.dumps(action)
         self._actions.append(action)
         if self._is_answered:
             await self._send([action], len(self._actions) - 1)
@@ -121,6 +124,7 @@ async def dispatch(routes: dict[tuple[str, str], Route], payload: Json, surround
     token = current_config.set(evt.config)
     try:
         body = await route(evt)
+        json.dumps(body)
         return await conversation.answer() if body is None else Answer(200, body)
     except Exception as failure:
         surroundings.on_error(failure)

@@ -32,6 +32,8 @@ class Sample(Bot):
     @command.new()
     @command.argument("how")
     async def fail(self, evt, how):
+        if how == "oddly":
+            await evt.schedule("x", in_s=date.max)
         raise RetryLater("busy") if how == "softly" else KeyError("gone")
 
     @command.passive(re.compile("(a+)", re.IGNORECASE), multiline=True)
@@ -114,6 +116,7 @@ def test_handlers_that_run_side_by_side_each_see_their_own_config():
         ({"command": "absent"}, {}, 422, "no handler"),
         ({"command": "fail", "arguments": {"how": "softly"}}, {}, 503, "busy"),
         ({"command": "fail", "arguments": {"how": "hard"}}, {}, 422, "gone"),
+        ({"command": "fail", "arguments": {"how": "oddly"}}, {}, 422, "date is not JSON serializable"),
     ],
 )
 def test_each_failure_has_its_status(data, options, status, error):

@@ -50,6 +50,8 @@ class Conversation implements Outlet {
     ['sdk', this.type, asString(this.data.argument) ?? [], this.transactions++].flat().join('-');
 
   act(action: Action): void {
+    // What JSON cannot hold must fail here, in the handler, and not when the answer is written.
+    JSON.stringify(action);
     const index = this.actions.push(action) - 1;
     if (!this.isAnswered) return;
     const sent = this.sending.then(() => this.send([action], index));

@@ -4,12 +4,12 @@ import { faultOf } from '../../model/failure.ts';
 import type { ActionsTask, Job, TimerTask } from '../../model/jobs.ts';
 import type { Database } from '../../store/database.ts';
 import { toJson } from '../../support/json.ts';
-import { explain } from '../../support/refusal.ts';
+import { explain, Refusal } from '../../support/refusal.ts';
 import type { Bot } from '../bots/bot.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
 import type { Configs } from '../bots/configs.ts';
 import { callForTimer } from '../timers/firing.ts';
-import { effectsOf } from './action-changes.ts';
+import { effectsOf, isInRoom } from './action-changes.ts';
 import type { BodyPlanner } from './body-planner.ts';
 import type { Places } from './places.ts';
 
@@ -60,6 +60,8 @@ export class WaitingActions {
 
   private async roomFor(bot: Bot, place: string): Promise<string> {
     if (place.startsWith('@')) return this.places.directChat(bot, place);
-    return place.startsWith('#') ? this.places.byAlias(bot, place) : place;
+    const roomId = place.startsWith('#') ? await this.places.byAlias(bot, place) : place;
+    if (isInRoom(this.catalogue, bot.id, roomId)) return roomId;
+    throw Refusal.forbidden(`The bot ${bot.id} is not in ${place}. Invite ${bot.userId} there first.`);
   }
 }

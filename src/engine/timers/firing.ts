@@ -43,7 +43,7 @@ export function fire(catalogue: Catalogue, bot: Bot, timer: Timer, now: number):
     const { origin, changes } = record(bot, invocation);
     return { ...changes, firings, jobs: [newJob({ ...origin, asked }, task)] };
   }
-  return roomId.startsWith('!')
+  return catalogue.membership(bot.id, roomId)
     ? { ...callForTimer(bot, invocation, asked), firings }
     : { firings, jobs: [newJob(originIn(bot, roomId), task)] };
 }

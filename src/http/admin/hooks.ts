@@ -73,6 +73,7 @@ export function hookOperations(
         const hooks = await listHooks(db, catalogue.get(params.id).id, cursor, limit + 1);
         const shown = hooks.map((hook) => ({
           ...show(hook, hook.createdAt),
+          room_id: catalogue.currentRoom(hook.botId, hook.roomId),
           waiting: hook.waiting,
           last: showLast(hook.last),
         }));

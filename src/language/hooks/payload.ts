@@ -66,5 +66,7 @@ export function readPayload({ format, contentType, bytes, parts }: HookBody): un
   const [mediaType = ''] = contentType.toLowerCase().split(';', 1);
   if (mediaType.trim() === 'application/x-www-form-urlencoded' && /^[^\s{"=[][^\s=]*=/.test(text))
     return readForm(Object.fromEntries(new URLSearchParams(text)), format);
-  return format !== 'json' || mediaType.includes('json') ? readJson(text) : readJsonOrText(text);
+  const isMeantAsJson =
+    format !== 'json' || mediaType.includes('json') || /^\s*(\[\s*)?\{\s*["']/.test(text.slice(0, 200));
+  return isMeantAsJson ? readJson(text) : readJsonOrText(text);
 }

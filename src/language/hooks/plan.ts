@@ -45,8 +45,16 @@ export function planHook(body: HookBody, renderer: Renderer): HookPlan {
   const html = render(body, readPayload(body), draft);
   const files = body.format === 'discord' ? (body.parts?.files ?? []) : [];
   const tasks = [...messageTasks(html, draft, renderer), ...files.map(uploadTask)];
-  if (tasks.length === 0 && !body.template)
-    throw new Refusal(400, NO_TEXT, `The body holds nothing to show in the format ${body.format}.`);
+  if (tasks.length === 0 && body.template)
+    return { tasks, warning: 'the template gave nothing, so nothing was posted' };
+  if (tasks.length === 0) {
+    const wanted = body.format === 'discord' ? 'content or embeds' : 'text';
+    throw new Refusal(
+      400,
+      NO_TEXT,
+      `The body holds nothing to show, such as ${wanted}, in the hook's format ${body.format}.`,
+    );
+  }
   return {
     tasks,
     warning: draft.isUnrendered

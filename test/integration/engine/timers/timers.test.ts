@@ -259,15 +259,17 @@ describe("a manifest's schedules", () => {
     expect(await timersOf(bot)).toEqual([own]);
   });
 
-  test('an alias that leads nowhere shows as their last result', async () => {
-    const room = '#nowhere:a.example';
+  test.each([
+    ['#nowhere:a.example', 'No room with the alias'],
+    ['!stranger:a.example', 'Invite @bot_'],
+  ])('that %s is no room of the bot shows as their last result', async (room, words) => {
     const schedules = [
       { name: 'own', ...yearly, room, actions: TEA },
       { name: 'call', ...yearly, room },
     ];
     const bot = await world.addBot({ schedules }, obey);
     await fireAll(bot);
-    const failed = { last: { status: 'failed', error: expect.stringContaining(room) } };
+    const failed = { last: { status: 'failed', error: expect.stringContaining(words) } };
     expect(await timersOf(bot)).toMatchObject([failed, failed]);
     expect(bot.calls).toEqual([]);
   });

@@ -19,6 +19,11 @@ describe('with no template', () => {
 });
 
 describe('a template', () => {
+  test('broken JSON is refused whatever its content type, and never reaches the template as text', () =>
+    expect(() => planFor('json', '{"a": 1,}', { template: 'x', contentType: 'text/plain' })).toThrow(
+      'not valid JSON',
+    ));
+
   const shown = (template, body) => shownFor('json', body, { template });
 
   test.for([
