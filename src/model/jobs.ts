@@ -200,6 +200,8 @@ export interface Job<T extends Task = Task> extends Origin {
   readonly requires?: string;
   /** The key of the request to the Matrix API that waits for its result. */
   readonly requestKey?: string;
+  /** A refusal is the backend's to deal with, and does not fail the invocation that it is answering. */
+  readonly mayFail?: boolean;
   /** The name of the hook that took the message. */
   readonly hook?: string;
 }

@@ -185,6 +185,11 @@ describe('add', () => {
       'must not be empty',
     ],
     [
+      'a Postgres that is not there',
+      () => [host.plugins.tour, '--postgres', `${site.env.BOTGATE_DATABASE_URL}_none`],
+      'does not exist',
+    ],
+    [
       'Postgres for SQLAlchemy',
       () => [host.plugins.legacy, '--postgres', 'postgres://x'],
       'only for a plugin with',
@@ -214,6 +219,20 @@ describe('add', () => {
     expect(await host.succeed('add', plugin, '--bot', 'needy')).toBe(
       'needy: updated a.needy 1.0.0 as @bot_needy:a.example\n',
     );
+  });
+
+  test('a further plugin does not write the manifest, which a running host may just have changed', async () => {
+    await host.succeed('add', await pack('first', ''), '--bot', 'shared');
+    const { manifest } = await host.bot('shared');
+    const slow = await pack(
+      'slow',
+      `import pathlib, time\npathlib.Path('${host.folder}/loading').touch()\ntime.sleep(2)`,
+    );
+    const adding = host.succeed('add', slow, '--bot', 'shared');
+    await expect.poll(() => existsSync(join(host.folder, 'loading'))).toBe(true);
+    await site.api('PUT', '/bots/shared', { ...manifest, display_name: 'Meanwhile' });
+    await adding;
+    expect((await host.bot('shared')).manifest.display_name).toBe('Meanwhile');
   });
 
   test("leaves another backend's bot alone", async () => {

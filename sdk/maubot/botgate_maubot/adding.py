@@ -1,5 +1,6 @@
 """`add` and `remove`."""
 
+import asyncio
 import dataclasses
 import re
 import shlex
@@ -10,14 +11,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import asyncpg
+
 from . import dependencies
 from .archive import Archive, read_archive
 from .children import LoadFailed, check_plugin
 from .documents import read_map, to_json
 from .gateway import Gateway
 from .instances import PACKAGES, PLUGIN, DataFolder, Instance
-from .manifests import hosted_manifest, save_manifest
-from .problems import Json, Problem
+from .manifests import hosted_manifest, is_hosted, save_manifest
+from .problems import Json, Problem, describe
 
 
 @dataclass(frozen=True)
@@ -48,8 +51,8 @@ async def load_staged(archive: Archive, folder: Path, config: Json | None) -> Js
         if missing:
             needs = f"It needs {', '.join(missing)}. --install installs that."
             raise Problem(f"{error} {needs}") from None
-        cure = " The plugin does not declare it: name its package with --with." if error.module else ""
-        raise Problem(f"{error}{cure}") from None
+        cure = " ".join(lacking(archive, folder)) or "The plugin does not declare it: name its package with --with."
+        raise Problem(f"{error} {cure}" if error.module else str(error)) from None
 
 
 def lacking(archive: Archive, folder: Path) -> list[str]:
@@ -59,7 +62,7 @@ def lacking(archive: Archive, folder: Path) -> list[str]:
     options = " ".join(f"--with {shlex.quote(one)}" for one in optional)
     return [
         *([f"It declares {', '.join(needed)}, which is missing. --install installs that."] if needed else []),
-        *([f"It can do more with {options}."] if optional else []),
+        *([f"It names further packages, which {options} would install."] if optional else []),
     ]
 
 
@@ -94,6 +97,13 @@ def _record(archive: Archive, addition: Addition, name: str, old: Instance | Non
     return dataclasses.replace(instance, version=archive.version, postgres=postgres or instance.postgres)
 
 
+async def _try_postgres(url: str) -> None:
+    try:
+        await (await asyncpg.connect(url, timeout=10)).close()
+    except (OSError, ValueError, asyncpg.PostgresError, asyncio.TimeoutError) as error:
+        raise Problem(f"--postgres cannot be reached: {describe(error)}") from None
+
+
 async def add(data: DataFolder, gateway: Gateway, addition: Addition) -> list[str]:
     """Adds an instance, or gives it a new file. Nothing changes until all has been checked. Returns what to say."""
     archive = read_archive(addition.file)
@@ -103,7 +113,9 @@ async def add(data: DataFolder, gateway: Gateway, addition: Addition) -> list[st
     given = _read_config(addition.config) if addition.config else None
     found = await gateway.find_bot(addition.bot)
     manifest = hosted_manifest(found["manifest"] if found else {"id": addition.bot})
-    await save_manifest(gateway, manifest, is_dry_run=True)
+    user_id = await save_manifest(gateway, manifest, is_dry_run=True)
+    if addition.postgres:
+        await _try_postgres(addition.postgres)
     stored = await gateway.read_config(addition.bot, name) if found else None
 
     with staging(archive) as folder:
@@ -119,7 +131,9 @@ async def add(data: DataFolder, gateway: Gateway, addition: Addition) -> list[st
         if config is None and given:
             raise Problem(f"{addition.file} takes no config, so leave out --config.")
         notes = lacking(archive, folder)
-        user_id = await save_manifest(gateway, manifest)
+        # A running host may have published commands since the manifest was read.
+        if not (found and is_hosted(found["manifest"])):
+            await save_manifest(gateway, manifest)
         try:
             await gateway.store_config(addition.bot, name, config)
             data.install(instance, folder)

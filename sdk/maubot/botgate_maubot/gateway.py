@@ -3,7 +3,7 @@
 import asyncio
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import quote
 
@@ -30,7 +30,8 @@ class GatewayError(Problem):
 class Gateway:
     session: aiohttp.ClientSession
     url: str
-    token: str
+    token: str = field(repr=False)
+    token_name: str = ""
 
     async def call(self, method: str, *path: str, body: Json | None = None, query: str = "") -> Any:
         url = URL(f"{self.url}/api/v1/{'/'.join(quote(part, safe='') for part in path)}{query}", encoded=True)
@@ -43,6 +44,8 @@ class Gateway:
             raise GatewayError(f"The gateway at {self.url} does not answer ({describe(error)}).") from error
         if response.status == 204 or (response.ok and is_json):
             return answer
+        if response.status == 401 and self.token_name:
+            raise GatewayError(f"The gateway at {self.url} refuses {self.token_name}.", response.status)
         issues = answer.get("issues", [])
         words = [
             answer.get("error", f"{self.url} answered {response.status}. Is that the gateway's API port?"),
@@ -78,4 +81,4 @@ def admin_gateway(session: aiohttp.ClientSession, env: Mapping[str, str]) -> Gat
     if not token:
         raise Problem("Set BOTGATE_ADMIN_TOKEN to the gateway's admin token.")
     url = env.get("BOTGATE_PUBLIC_URL") or f"http://127.0.0.1:{env.get('BOTGATE_API_PORT', 9001)}"
-    return Gateway(session, http_url(url, "BOTGATE_PUBLIC_URL"), token)
+    return Gateway(session, http_url(url, "BOTGATE_PUBLIC_URL"), token, "BOTGATE_ADMIN_TOKEN")

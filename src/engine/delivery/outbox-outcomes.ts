@@ -101,7 +101,7 @@ export function givenUp(catalogue: Catalogue, job: OutboxJob, cause: unknown, er
     isNotice ? {} : step(job, { error }),
     {
       undelivered:
-        invocationId && !isNotice
+        invocationId && !isNotice && !job.mayFail
           ? [{ id: invocationId, error: `${failure ? `Could not ${failure}` : 'Not delivered'}: ${error}` }]
           : [],
     },

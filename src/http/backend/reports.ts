@@ -41,7 +41,8 @@ export function reportOperations(
     const invocation = await findInvocation(db, id);
     if (invocation?.status === 'pending')
       throw Refusal.conflict("The gateway has not recorded the webhook's 202 yet. Try again in a moment.");
-    if (invocation?.status !== 'accepted') return;
+    // One whose send has failed shows as failed, which must not hide an error of the backend's own.
+    if (invocation?.status !== 'accepted' && !(invocation?.isUndelivered && error)) return;
     const job = callJob(bot, invocation, Date.now());
     const changes =
       error === undefined

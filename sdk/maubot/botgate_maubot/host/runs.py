@@ -1,7 +1,6 @@
 """Takes each command and event to its instances once, and tells the gateway what came of it."""
 
 import asyncio
-import dataclasses
 import logging
 import time
 from collections.abc import Callable
@@ -81,7 +80,7 @@ class Runs:
         return [f"{name}: {error}" for error in errors]
 
     async def _report(self, work: Json, error: str | None) -> None:
-        gateway = dataclasses.replace(self._gateway, token=work["token"])
+        gateway = Gateway(self._gateway.session, self._gateway.url, work["token"])
         deadline, pause_s = time.monotonic() + REPORT_S, 0.05
         while True:
             try:

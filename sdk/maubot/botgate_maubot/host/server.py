@@ -106,7 +106,9 @@ def _listen(settings: Settings) -> tuple[socket.socket, str]:
         raise Problem(f"With --host {host}, give --url too: the address at which the gateway reaches this host.")
     try:
         listener = socket.create_server(
-            (host, settings.port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+            (host, settings.port),
+            dualstack_ipv6=host == "::",
+            family=socket.AF_INET6 if ":" in host else socket.AF_INET,
         )
     except OSError as error:
         raise Problem(f"Cannot listen on {host}, port {settings.port}: {error.strerror}.") from None
@@ -132,7 +134,7 @@ async def _check_token(gateway: Gateway) -> None:
         await gateway.call("GET", "bots", query="?limit=1")
     except GatewayError as error:
         if error.status == 401:
-            raise Problem(f"The gateway at {gateway.url} refuses BOTGATE_ADMIN_TOKEN.") from None
+            raise
 
 
 async def serve(data: DataFolder, gateway: Gateway, settings: Settings) -> None:

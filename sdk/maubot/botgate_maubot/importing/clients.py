@@ -10,7 +10,7 @@ from urllib.parse import quote
 import aiohttp
 
 from ..gateway import Gateway, GatewayError
-from ..manifests import hosted_manifest, save_manifest
+from ..manifests import hosted_manifest, is_hosted, save_manifest
 from ..problems import Json
 
 PROBE = aiohttp.ClientTimeout(total=5)
@@ -23,6 +23,7 @@ class BotPlan:
     # None until the registration covers it.
     user_id: str | None = None
     notes: list[str] = field(default_factory=list)
+    is_changed: bool = True
 
 
 async def fetch_json(session: aiohttp.ClientSession, url: str, token: str = "") -> Json | None:
@@ -58,7 +59,8 @@ class BotPlanner:
         """`known_id` is the bot to which an earlier import gave the client's instances."""
         same_user = (bot for bot in self._bots.values() if bot["user_id"] == client["id"])
         if existing := self._bots.get(known_id) or next(same_user, None):
-            return BotPlan(hosted_manifest(existing["manifest"]), existing["user_id"])
+            old = existing["manifest"]
+            return BotPlan(hosted_manifest(old), existing["user_id"], is_changed=not is_hosted(old))
         localpart = client["id"][1:].partition(":")[0]
         obstacle = self._obstacle(client["id"])
         notes = [f"It gets a new user, as {obstacle}. Invite that to its rooms."] if obstacle else []

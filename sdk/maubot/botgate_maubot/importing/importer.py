@@ -88,7 +88,7 @@ class Importer:
             self._unregistered.append(client["id"])
             if not self._is_dry_run:
                 raise Problem("The registration does not cover it yet: see below.")
-        elif not self._is_dry_run:
+        elif plan.is_changed and not self._is_dry_run:
             await save_manifest(self._gateway, plan.manifest)
         print(f"{client['id']}: the bot {bot}, as {plan.user_id or client['id']}")
         _say_notes(plan.notes)

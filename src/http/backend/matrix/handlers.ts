@@ -260,7 +260,7 @@ export class MatrixHandlers implements Record<Handling, (call: MatrixCall) => Pr
   private async queue(call: MatrixCall, task: ActionTask): Promise<unknown> {
     const { bot, invocation, scope, path, params } = call;
     const { origin, changes } = this.recordOf(call, params.room ?? '');
-    const job = newJob(origin, task);
+    const job = { ...newJob(origin, task), mayFail: invocation !== undefined };
     const key = params.txn === undefined ? job.id : sha256(`${scope} ${path}`).toString('base64url');
     const mayLoop = invocation ? invocation.type === 'listener.matched' : bot.listeners.length > 0;
     const counters = mayLoop ? [noteAnswer({ ...origin, trigger: invocation?.trigger })] : [];

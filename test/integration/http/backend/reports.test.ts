@@ -81,3 +81,19 @@ test("a bot that hears itself is not paused for answering people's commands", as
   for (let n = 0; n < 32; n++) await room.ask('!echo x');
   expect(new Set((await bot.invocations()).map(({ status }) => status))).toEqual(new Set(['succeeded']));
 });
+
+test('a refusal that the backend was given shows on the record, and does not fail it', async () => {
+  const { bot, room } = await world.scene({}, async ({ callback, room_id }) => {
+    const { body } = await world.matrix(callback.token)('PUT', `/rooms/${room_id}/state/m.room.topic`, {});
+    return { text: body.errcode };
+  });
+  world.hs.intercept = ({ path }) =>
+    path.includes('m.room.topic')
+      ? { status: 403, body: { errcode: 'M_FORBIDDEN', error: 'No.' } }
+      : undefined;
+  expect(await room.ask('!echo x')).toEqual(['M_FORBIDDEN']);
+  expect(await bot.lastInvocation()).toMatchObject({
+    status: 'succeeded',
+    sends: [{ error: expect.stringContaining('403') }, {}],
+  });
+});
