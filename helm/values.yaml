@@ -7,7 +7,7 @@ homeserver:
 image:
   # Required. Where you pushed the image that the Dockerfile builds.
   repository: ''
-  # The chart's appVersion if empty.
+  # The chart's appVersion if empty. Quote a tag such as '1.0' or '0123', which Helm would read as 1 and 83.
   tag: ''
   pullPolicy: IfNotPresent
 imagePullSecrets: []
@@ -27,7 +27,7 @@ retentionDays: 7
 logLevel: info
 
 # Manifests to apply at start: a list, or a map by ID. Each is a map or YAML text.
-# Helm sorts the keys of a map, so give a manifest with several rules as text.
+# Helm sorts the keys of a map, so the chart refuses a map in which their order matters. Text is passed on as it is.
 bots:
 # More environment, such as the variables that `secret: {env: NAME}` names.
 extraEnv: []

@@ -74,15 +74,32 @@ readOnlyRootFilesystem: true
 capabilities: { drop: [ALL] }
 {{- end -}}
 
-{{/* What the gateway's pod and the test's pod share. */}}
-{{- define "botgate.pod" -}}
+{{/* Takes a list of the root context, the path of an image's values, and those values. */}}
+{{- define "botgate.image" -}}
+{{- $image := last . -}}
+{{- $tag := include "botgate.text" (list (printf "%s.tag" (index . 1)) $image.tag) -}}
+image: {{ printf "%s:%s" $image.repository ($tag | default (first .).Chart.AppVersion) | quote }}
+imagePullPolicy: {{ $image.pullPolicy }}
+{{- end -}}
+
+{{- define "botgate.pullSecrets" -}}
+{{- include "botgate.textItems" (list "imagePullSecrets" .Values.imagePullSecrets "name") -}}
+{{- end -}}
+
+{{/* What all pods but Postgres's share. */}}
+{{- define "botgate.podBasics" -}}
 automountServiceAccountToken: false
 # A Service named botgate would otherwise set BOTGATE_PORT to a URL.
 enableServiceLinks: false
+imagePullSecrets: {{ include "botgate.pullSecrets" . }}
+nodeSelector: {{ include "botgate.textMap" (list "nodeSelector" .Values.nodeSelector) }}
+tolerations: {{ include "botgate.textItems" (list "tolerations" .Values.tolerations "value") }}
+{{- end -}}
+
+{{/* What the gateway's pod and the test's pod share. */}}
+{{- define "botgate.pod" -}}
+{{ include "botgate.podBasics" . }}
 securityContext: {{ toJson .Values.podSecurityContext }}
-imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
-nodeSelector: {{ toJson .Values.nodeSelector }}
-tolerations: {{ toJson .Values.tolerations }}
 volumes:
   - name: secrets
     projected:
@@ -114,8 +131,7 @@ volumes:
 {{- define "botgate.container" -}}
 {{- $publicUrl := last . -}}
 {{- with first . -}}
-image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion | toString) | quote }}
-imagePullPolicy: {{ .Values.image.pullPolicy }}
+{{ include "botgate.image" (list . "image" .Values.image) }}
 command: [botgate]
 securityContext:
   {{- include "botgate.containerSecurity" . | nindent 2 }}
@@ -149,7 +165,7 @@ env:
   - { name: BOTGATE_{{ $name }}, value: {{ $value | quote }} }
   {{- end }}
   {{- end }}
-  {{- range .Values.extraEnv }}
+  {{- range include "botgate.textItems" (list "extraEnv" .Values.extraEnv "value") | fromJsonArray }}
   - {{ toJson . }}
   {{- end }}
 {{- end -}}

@@ -9,10 +9,9 @@ metadata:
 data:
   {{- range $key, $bot := .Values.bots }}
   {{- if kindIs "map" $bot }}
-  {{- if gt (len (dig "react" "rules" dict $bot | default dict)) 1 }}
-  {{- fail (printf "bots.%v: Helm sorts a map's keys, which would reorder its rules. Give this manifest as text, after a |" $key) }}
-  {{- end }}
-  {{- $bot = toYaml (ternary (set (deepCopy $bot) "id" (default $key $bot.id)) $bot (kindIs "string" $key)) }}
+  {{- include "botgate.checkManifest" (list (printf "bots.%v" $key) $bot) }}
+  {{- $id := include "botgate.text" (list (printf "bots.%v.id" $key) $bot.id) | default (ternary $key "" (kindIs "string" $key)) }}
+  {{- $bot = toYaml (ternary $bot (set (deepCopy $bot) "id" $id) (empty $id)) }}
   {{- end }}
   {{ printf "%v.yaml" $key | quote }}: {{ $bot | b64enc | quote }}
   {{- end }}

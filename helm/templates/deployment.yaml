@@ -21,7 +21,7 @@ spec:
         # Files are read only at start, so a change to them must replace the pods.
         checksum/files: {{ list .Values.bots .Values.database.url | toJson | sha256sum | quote }}
         {{- with .Values.podAnnotations }}
-        {{- toYaml . | nindent 8 }}
+        {{- include "botgate.textMap" (list "podAnnotations" .) | fromJson | toYaml | nindent 8 }}
         {{- end }}
     spec:
       {{- include "botgate.pod" . | nindent 6 }}

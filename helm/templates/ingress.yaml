@@ -6,7 +6,7 @@ metadata:
   name: {{ include "botgate.name" . }}
   labels:
     {{- include "botgate.labels" (list . "gateway") | nindent 4 }}
-  annotations: {{ toJson .Values.ingress.annotations }}
+  annotations: {{ include "botgate.textMap" (list "ingress.annotations" .Values.ingress.annotations) }}
 spec:
   {{- with .Values.ingress.className }}
   ingressClassName: {{ quote . }}

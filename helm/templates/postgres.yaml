@@ -46,7 +46,7 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
-      imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
+      imagePullSecrets: {{ include "botgate.pullSecrets" . }}
       # 70 is the postgres user of the Alpine image.
       securityContext:
         runAsNonRoot: true

@@ -6,7 +6,7 @@ metadata:
   labels:
     {{- include "botgate.labels" (list . "gateway") | nindent 4 }}
     {{- with .Values.serviceMonitor.labels }}
-    {{- toYaml . | nindent 4 }}
+    {{- include "botgate.textMap" (list "serviceMonitor.labels" .) | fromJson | toYaml | nindent 4 }}
     {{- end }}
 spec:
   selector:

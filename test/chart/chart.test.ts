@@ -1,36 +1,23 @@
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
-import { afterAll, beforeAll, expect, test } from 'vitest';
-import { parse, parseAllDocuments } from 'yaml';
-import { installHelm } from '../../dev/helm.ts';
+import { beforeAll, expect, test } from 'vitest';
+import { parse } from 'yaml';
 import { installPythonPackages } from '../../dev/python.ts';
-import { scratchFolder } from '../../dev/scratch.ts';
 import { StubHomeserver } from '../../dev/stub/homeserver.ts';
-import { Cleanup } from '../../src/support/cleanup.ts';
-import { closeServer, freePort, listen } from '../../src/support/http.ts';
+import { freePort } from '../../src/support/http.ts';
 import { spawnChild } from '../../src/support/child-process.ts';
 import { SECRET } from '../support/backend.ts';
 import { ROOT, run, succeed } from '../support/cli.ts';
 import { ECHO, echo, SERVER } from '../support/site.ts';
 import { World } from '../support/world.ts';
+import { upgradeIn } from './cluster.ts';
+import { cleanup, decoded, fileWith, folder, helm, NO_CLUSTER, render, valueArgs } from './helm.ts';
+import { passesProbes, prepareContainer } from './pod.ts';
 
-const cleanup = new Cleanup();
-const folder = scratchFolder(cleanup);
-// Helm must never find a real cluster through the developer's own configuration.
-const NO_CLUSTER = { KUBECONFIG: `${folder}/none` };
-let helm, validator;
+let validator;
 beforeAll(async () => {
-  [helm, validator] = await Promise.all([
-    installHelm(console.log),
-    installPythonPackages(['kubernetes-validate==1.37.0'], console.log),
-  ]);
+  validator = await installPythonPackages(['kubernetes-validate==1.37.0'], console.log);
 });
-afterAll(() => cleanup.run());
 
-const MINIMAL = {
-  homeserver: { url: 'http://synapse:8008', serverName: SERVER },
-  image: { repository: 'botgate' },
-};
 const VALUES = {
   minimal: {},
   everything: {
@@ -58,31 +45,6 @@ const VALUES = {
     networkPolicy: { enabled: true },
   },
 };
-
-let files = 0;
-function fileWith(text) {
-  writeFileSync(`${folder}/${++files}.yaml`, text);
-  return `${folder}/${files}.yaml`;
-}
-const valueArgs = (values) => [
-  'helm',
-  '--namespace=matrix',
-  '--values',
-  fileWith(JSON.stringify({ ...MINIMAL, ...values })),
-];
-
-async function render(values, args = [], env = NO_CLUSTER) {
-  const text = await succeed(ROOT, helm, ['template', 'botgate', ...valueArgs(values), ...args], env);
-  const all = parseAllDocuments(text).flatMap((document) => document.toJS() ?? []);
-  return Object.assign(all, {
-    get: (kind, name = 'botgate') => all.find((item) => item.kind === kind && item.metadata.name === name),
-  });
-}
-
-const decoded = ({ data }) =>
-  Object.fromEntries(
-    Object.entries(data).map(([key, value]) => [key, Buffer.from(value, 'base64').toString()]),
-  );
 
 test.for(Object.keys(VALUES))(
   'with %s, the chart lints, is valid Kubernetes, and has secrets only in Secrets',
@@ -232,51 +194,8 @@ test('the notes say how to get the registration', async () =>
 test('generated tokens survive an upgrade', async () => {
   const all = await render({});
   const first = all.filter(({ kind }) => kind === 'Secret');
-  // Just enough of an API server for Helm to know the chart's kinds, and for its lookup to find those Secrets.
-  const versions = [...new Set(all.map(({ apiVersion }) => apiVersion))];
-  const resourcesOf = (groupVersion) => ({
-    kind: 'APIResourceList',
-    groupVersion,
-    resources: [
-      ...new Set(all.filter((item) => item.apiVersion === groupVersion).map(({ kind }) => kind)),
-    ].map((kind) => ({ name: `${kind.toLowerCase()}s`, kind, namespaced: true, verbs: ['get'] })),
-  });
-  const groups = versions
-    .filter((groupVersion) => groupVersion !== 'v1')
-    .map((groupVersion) => ({
-      name: groupVersion.split('/')[0],
-      versions: [{ groupVersion, version: 'v1' }],
-    }));
-  const answers = {
-    '/version': { major: '1', minor: '34', gitVersion: 'v1.34.0' },
-    '/api': { kind: 'APIVersions', versions: ['v1'] },
-    '/apis': { kind: 'APIGroupList', groups },
-    ...Object.fromEntries(
-      versions.map((version) => [version === 'v1' ? '/api/v1' : `/apis/${version}`, resourcesOf(version)]),
-    ),
-    ...Object.fromEntries(
-      first.map((secret) => [`/api/v1/namespaces/matrix/secrets/${secret.metadata.name}`, secret]),
-    ),
-  };
-  const server = createServer((request, response) => {
-    const answer = answers[request.url.split('?')[0]];
-    response
-      .writeHead(answer ? 200 : 404, { 'content-type': 'application/json' })
-      .end(JSON.stringify(answer ?? {}));
-  });
-  const cluster = { server: `http://127.0.0.1:${await listen(server, '127.0.0.1', 0)}` };
-  cleanup.add(() => closeServer(server, 0));
-  const config = {
-    'current-context': 'c',
-    clusters: [{ name: 'c', cluster }],
-    contexts: [{ name: 'c', context: { cluster: 'c' } }],
-  };
-  const env = { KUBECONFIG: fileWith(JSON.stringify(config)), KUBECACHEDIR: `${folder}/kube` };
-
   const secretsOf = (all) => all.filter(({ kind }) => kind === 'Secret').map(({ data }) => data);
-  expect(
-    secretsOf(await render({}, ['--dry-run=server', '--is-upgrade', '--disable-openapi-validation'], env)),
-  ).toEqual(secretsOf(first));
+  expect(secretsOf(await render({}, ...(await upgradeIn(first))))).toEqual(secretsOf(first));
   expect(secretsOf(await render({}))).not.toEqual(secretsOf(first));
 });
 
@@ -293,26 +212,6 @@ async function buildImage() {
   mkdirSync(bin);
   symlinkSync(/ln -s \/app(\S+)/.exec(final)[1].replace(/^/, app), `${bin}/botgate`);
   return bin;
-}
-
-/** A pod's command and environment, with its volumes laid out under a folder that stands for its root. */
-function prepareContainer(all, { volumes, containers: [container] }, root) {
-  for (const { name, mountPath } of container.volumeMounts) {
-    const volume = volumes.find((candidate) => candidate.name === name);
-    mkdirSync(root + mountPath, { recursive: true });
-    for (const source of volume.projected?.sources.map(({ secret }) => secret) ?? [
-      { name: volume.secret.secretName },
-    ]) {
-      const data = decoded(all.get('Secret', source.name));
-      for (const { key, path = key } of source.items ?? Object.keys(data).map((key) => ({ key })))
-        writeFileSync(`${root}${mountPath}/${path}`, data[key]);
-    }
-  }
-  const env = Object.fromEntries(
-    container.env.map(({ name, value }) => [name, value.startsWith('/') ? root + value : value]),
-  );
-  const [command, ...args] = [...container.command, ...container.args];
-  return { command, args, env, container };
 }
 
 test('the built package runs with the command, environment and files that the Deployment gives it', async () => {
@@ -343,10 +242,7 @@ test('the built package runs with the command, environment and files that the De
   );
   const gateway = spawnChild(command, args, { cwd: folder, env: { PATH, ...env } });
   world.cleanup.add(() => gateway.stop('SIGKILL'));
-  for (const { httpGet } of [container.startupProbe, container.readinessProbe, container.livenessProbe]) {
-    const url = `http://127.0.0.1:${container.ports.find(({ name }) => name === httpGet.port).containerPort}${httpGet.path}`;
-    await expect.poll(async () => (await fetch(url).catch(() => undefined))?.ok || gateway.output).toBe(true);
-  }
+  await passesProbes(container, gateway);
   expect(await (await world.roomWith({ userId: `@bot_echo:${SERVER}` })).ask('!echo from a pod')).toEqual([
     'from a pod',
   ]);
