@@ -13,16 +13,31 @@ image:
 imagePullSecrets: []
 
 # A Secret with the keys admin-token, secret-key and registration.yaml. If empty, the chart generates one.
+# It also needs postgres-password for the bundled Postgres, and previous-secret-key while a key is rotated.
 existingSecret: ''
+# To rotate the key of the generated Secret: the new key, and the old one until the gateway says that it can go.
+# If secretKey is empty, the stored key stays.
+secretKey: ''
+previousSecretKey: ''
 
 # The bot dice is @bot_dice:serverName.
 userPrefix: bot_
+# More users for the generated registration, such as those of an imported maubot: ['@echo:example.org'].
+extraUsers: []
 # Where the homeserver reaches the gateway. The Service's address if empty.
 appserviceUrl: ''
 # Where backends reach callbacks and the Matrix API. The Ingress's or else the Service's address if empty.
 publicUrl: ''
 # Private addresses that webhooks may go to. For backends in this cluster: ['*.svc.cluster.local'].
 webhookAllow: []
+# Sets HTTPS_PROXY and NO_PROXY, for the gateway and the maubot host.
+proxy:
+  url: ''
+  # A Secret that has the URL under existingSecretKey.
+  existingSecret: ''
+  existingSecretKey: url
+  # What is reached directly, such as ['.svc.cluster.local']. The chart adds its own Services.
+  noProxy: []
 retentionDays: 7
 logLevel: info
 
@@ -39,6 +54,14 @@ database:
   # A Secret that has the URL under existingSecretKey.
   existingSecret: ''
   existingSecretKey: url
+  # The schema for the gateway's tables, so that two installs can share a database.
+  schema: ''
+  # The CA that signed the server's certificate: as PEM text, or under `key` in a Secret or a ConfigMap of yours.
+  ca:
+    pem: ''
+    existingSecret: ''
+    existingConfigMap: ''
+    key: ca.crt
 
 # One Postgres with no backups and no failover, for trying Botgate out.
 postgres:
@@ -48,6 +71,31 @@ postgres:
   resources:
     requests: { cpu: 100m, memory: 256Mi }
     limits: { memory: 1Gi }
+
+# Runs maubot plugins. It shares listenAddress, podSecurityContext, imagePullSecrets, nodeSelector and tolerations.
+maubot:
+  enabled: false
+  image:
+    # Required if enabled. Where you pushed the image that sdk/maubot/Dockerfile builds.
+    repository: ''
+    # The chart's appVersion if empty.
+    tag: ''
+    pullPolicy: IfNotPresent
+  port: 29316
+  # What plugins tell people of their web routes. The Ingress's address if empty.
+  publicUrl: ''
+  logLevel: info
+  # The volume for plugins and their data, which outlives an uninstall.
+  storage: 2Gi
+  storageClass: ''
+  # A PersistentVolumeClaim to use in its place.
+  existingClaim: ''
+  # Each instance is a Python process of its own, so raise the limit with their number.
+  resources:
+    requests: { cpu: 100m, memory: 256Mi }
+    limits: { memory: 2Gi }
+  podAnnotations: {}
+  extraEnv: []
 
 replicaCount: 2
 resources:
@@ -82,7 +130,7 @@ autoscaling:
   maxReplicas: 4
   targetCPUUtilizationPercentage: 70
 
-# Exposes /api/v1, /console and the Matrix API for backends. It never exposes /metrics.
+# Exposes /api/v1, /console, /hooks, the Matrix API for backends and the web routes of maubot plugins. It never exposes /metrics.
 ingress:
   enabled: false
   # A host of the gateway's own, not the homeserver's.
@@ -97,7 +145,8 @@ ingress:
   # Whether to expose /_matrix/client and /_matrix/media, which are the homeserver's paths too. If empty, they
   # are exposed unless host is that of homeserver.url or homeserver.serverName.
   matrixApi:
-  # Also exposes /_matrix/app, for a homeserver outside the cluster.
+  # Also exposes /_matrix/app, for a homeserver outside the cluster. On nginx, the limit on bodies is then 32 MB,
+  # the size of the largest transaction, unless the annotations set it. Do not set less.
   appservice: false
 
 # Lets only these peers reach each port, and only the gateway reach the bundled Postgres.
@@ -107,6 +156,9 @@ networkPolicy:
   appserviceFrom: [{ podSelector: {} }]
   # Backends (for callbacks and the Matrix API), the ingress controller and Prometheus.
   apiFrom: [{ podSelector: {} }]
+  # Who reaches the web routes of maubot plugins. If empty, it is apiFrom with an Ingress, and else nobody.
+  # The gateway and the maubot host always reach each other.
+  maubotFrom: []
 
 serviceMonitor:
   enabled: false

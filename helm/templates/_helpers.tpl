@@ -16,10 +16,6 @@ app.kubernetes.io/version: {{ (first .).Chart.AppVersion | quote }}
 app.kubernetes.io/managed-by: {{ (first .).Release.Service }}
 {{- end -}}
 
-{{- define "botgate.secretName" -}}
-{{- .Values.existingSecret | default (include "botgate.name" .) -}}
-{{- end -}}
-
 {{/* Not empty if the chart runs its own Postgres. */}}
 {{- define "botgate.bundlesPostgres" -}}
 {{- if not (or .Values.database.url .Values.database.existingSecret) }}true{{ end -}}
@@ -61,11 +57,6 @@ true
 {{- $service := printf "http://%s:%d" (include "botgate.serviceHost" .) (int .Values.ports.appservice) -}}
 {{- $ingress := ternary (include "botgate.ingressUrl" .) "" .Values.ingress.appservice -}}
 {{- coalesce .Values.appserviceUrl $ingress $service -}}
-{{- end -}}
-
-{{/* Takes a list of a Secret's data and a key. Gives the stored value, or a new random one. */}}
-{{- define "botgate.keepOrGenerate" -}}
-{{- get (first .) (last .) | b64dec | default (randAlphaNum 48) -}}
 {{- end -}}
 
 {{- define "botgate.containerSecurity" -}}
@@ -111,6 +102,10 @@ volumes:
               - { key: admin-token, path: admin-token }
               - { key: secret-key, path: secret-key }
               - { key: registration.yaml, path: registration.yaml }
+        {{- with include "botgate.databaseCa" . }}
+        - {{ . }}
+        {{- end }}
+        {{- if not (include "botgate.hasGivenPassword" .) }}
         - secret:
             {{- if .Values.database.existingSecret }}
             name: {{ .Values.database.existingSecret | quote }}
@@ -119,6 +114,7 @@ volumes:
             name: {{ include "botgate.name" . }}-{{ include "botgate.bundlesPostgres" . | empty | ternary "database" "postgres" }}
             items: [{ key: url, path: database-url }]
             {{- end }}
+        {{- end }}
   {{- if .Values.bots }}
   - name: bots
     secret:
@@ -151,7 +147,7 @@ env:
     "PORT" (int .Values.ports.appservice)
     "API_PORT" (int .Values.ports.api)
     "PUBLIC_URL" $publicUrl
-    "WEBHOOK_ALLOW" (join "," .Values.webhookAllow)
+    "WEBHOOK_ALLOW" (append (.Values.webhookAllow | default list) (include "botgate.maubotHost" .) | compact | join ",")
     "RETENTION_DAYS" (int .Values.retentionDays)
     "LOG_LEVEL" .Values.logLevel
     "DATABASE_WAIT_S" 120
@@ -159,12 +155,27 @@ env:
     "REGISTRATION" "/etc/botgate/secrets/registration.yaml"
     "ADMIN_TOKEN_FILE" "/etc/botgate/secrets/admin-token"
     "SECRET_KEY_FILE" "/etc/botgate/secrets/secret-key"
-    "DATABASE_URL_FILE" "/etc/botgate/secrets/database-url" }}
+    "DATABASE_SCHEMA" .Values.database.schema
+    "DATABASE_CA" (ternary "" "/etc/botgate/secrets/database-ca.pem" (empty (include "botgate.databaseCa" .))) }}
   {{- range $name, $value := $settings }}
   {{- if $value }}
   - { name: BOTGATE_{{ $name }}, value: {{ $value | quote }} }
   {{- end }}
   {{- end }}
+  {{- if include "botgate.hasGivenPassword" . }}
+  # The driver takes the password from PGPASSWORD, where it needs no escaping.
+  - { name: BOTGATE_DATABASE_URL, value: {{ printf "postgres://botgate@%s-postgres:5432/botgate" (include "botgate.name" .) | quote }} }
+  - { name: PGPASSWORD, valueFrom: {{ include "botgate.postgresPassword" . }} }
+  {{- else }}
+  - { name: BOTGATE_DATABASE_URL_FILE, value: /etc/botgate/secrets/database-url }
+  {{- end }}
+  {{- if or .Values.existingSecret .Values.previousSecretKey }}
+  # Not a file, as the key is there only during a rotation, and the gateway refuses a file that is missing.
+  - name: BOTGATE_PREVIOUS_SECRET_KEY
+    valueFrom:
+      secretKeyRef: { name: {{ include "botgate.secretName" . | quote }}, key: previous-secret-key, optional: true }
+  {{- end }}
+  {{- include "botgate.proxyEnv" . | nindent 2 }}
   {{- range include "botgate.textItems" (list "extraEnv" .Values.extraEnv "value") | fromJsonArray }}
   - {{ toJson . }}
   {{- end }}

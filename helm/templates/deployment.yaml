@@ -19,7 +19,8 @@ spec:
         {{- include "botgate.labels" (list . "gateway") | nindent 8 }}
       annotations:
         # Files are read only at start, so a change to them must replace the pods.
-        checksum/files: {{ list .Values.bots .Values.database.url | toJson | sha256sum | quote }}
+        {{- $files := list .Values.bots .Values.database.url (.Values.database.ca).pem (.Values.proxy).url .Values.secretKey .Values.previousSecretKey .Values.extraUsers }}
+        checksum/files: {{ toJson $files | sha256sum | quote }}
         {{- with .Values.podAnnotations }}
         {{- include "botgate.textMap" (list "podAnnotations" .) | fromJson | toYaml | nindent 8 }}
         {{- end }}

@@ -1,12 +1,19 @@
 {{- if .Values.ingress.enabled }}
 {{- $host := required "ingress.host is required when ingress.enabled is true" .Values.ingress.host }}
+{{- $annotations := deepCopy (.Values.ingress.annotations | default dict) }}
+{{- if .Values.ingress.appservice }}
+{{- /* The homeserver repeats a refused transaction for ever, and holds back all that follow. Both nginx controllers stop at 1 MB. */}}
+{{- range list "nginx.ingress.kubernetes.io/proxy-body-size" "nginx.org/client-max-body-size" }}
+{{- if not (hasKey $annotations .) }}{{ $_ := set $annotations . "32m" }}{{ end }}
+{{- end }}
+{{- end }}
 apiVersion: networking.k8s.io/v1
 kind: Ingress
 metadata:
   name: {{ include "botgate.name" . }}
   labels:
     {{- include "botgate.labels" (list . "gateway") | nindent 4 }}
-  annotations: {{ include "botgate.textMap" (list "ingress.annotations" .Values.ingress.annotations) }}
+  annotations: {{ include "botgate.textMap" (list "ingress.annotations" $annotations) }}
 spec:
   {{- with .Values.ingress.className }}
   ingressClassName: {{ quote . }}
@@ -31,5 +38,11 @@ spec:
             pathType: Prefix
             backend:
               service: { name: {{ include "botgate.name" $ }}, port: { name: {{ $port }} } }
+          {{- end }}
+          {{- if include "botgate.maubotHost" . }}
+          - path: /_matrix/maubot/plugin/
+            pathType: Prefix
+            backend:
+              service: { name: {{ include "botgate.name" . }}-maubot, port: { name: maubot } }
           {{- end }}
 {{- end }}

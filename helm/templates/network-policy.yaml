@@ -20,6 +20,35 @@ spec:
         - podSelector:
             matchLabels:
               {{- include "botgate.selector" (list . "test") | nindent 14 }}
+{{- if include "botgate.maubotHost" . }}
+        - podSelector:
+            matchLabels:
+              {{- include "botgate.selector" (list . "maubot") | nindent 14 }}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: {{ include "botgate.name" . }}-maubot
+  labels:
+    {{- include "botgate.labels" (list . "maubot") | nindent 4 }}
+spec:
+  podSelector:
+    matchLabels:
+      {{- include "botgate.selector" (list . "maubot") | nindent 6 }}
+  policyTypes: [Ingress]
+  ingress:
+    - ports: [{ port: maubot }]
+      from:
+        {{- range list "gateway" "test" }}
+        - podSelector:
+            matchLabels:
+              {{- include "botgate.selector" (list $ .) | nindent 14 }}
+        {{- end }}
+    {{- with .Values.networkPolicy.maubotFrom | default (ternary .Values.networkPolicy.apiFrom list .Values.ingress.enabled) }}
+    - ports: [{ port: maubot }]
+      from: {{ toJson . }}
+    {{- end }}
+{{- end }}
 {{- if include "botgate.bundlesPostgres" . }}
 ---
 apiVersion: networking.k8s.io/v1

@@ -1,5 +1,6 @@
 {{- if include "botgate.bundlesPostgres" . }}
 {{- $name := printf "%s-postgres" (include "botgate.name" .) }}
+{{- if not (include "botgate.hasGivenPassword" .) }}
 {{- $stored := (lookup "v1" "Secret" .Release.Namespace $name).data | default dict }}
 {{- $password := include "botgate.keepOrGenerate" (list $stored "password") }}
 apiVersion: v1
@@ -14,6 +15,7 @@ metadata:
 data:
   password: {{ $password | b64enc | quote }}
   url: {{ printf "postgres://botgate:%s@%s:5432/botgate" $password $name | b64enc | quote }}
+{{- end }}
 ---
 apiVersion: v1
 kind: Service
@@ -65,8 +67,7 @@ spec:
             - { name: POSTGRES_USER, value: botgate }
             - { name: PGDATA, value: /var/lib/postgresql/data/pgdata }
             - name: POSTGRES_PASSWORD
-              valueFrom:
-                secretKeyRef: { name: {{ $name }}, key: password }
+              valueFrom: {{ include "botgate.postgresPassword" . }}
           ports: [{ name: postgres, containerPort: 5432 }]
           readinessProbe:
             exec: { command: [pg_isready, --host=127.0.0.1, --username=botgate] }

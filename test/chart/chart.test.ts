@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { parse } from 'yaml';
@@ -5,6 +6,7 @@ import { installPythonPackages } from '../../dev/python.ts';
 import { StubHomeserver } from '../../dev/stub/homeserver.ts';
 import { freePort } from '../../src/support/http.ts';
 import { spawnChild } from '../../src/support/child-process.ts';
+import { LIMITS } from '../../src/support/limits.ts';
 import { SECRET } from '../support/backend.ts';
 import { ROOT, run, succeed } from '../support/cli.ts';
 import { ECHO, echo, SERVER } from '../support/site.ts';
@@ -35,10 +37,17 @@ const VALUES = {
     },
     networkPolicy: { enabled: true },
     serviceMonitor: { enabled: true, labels: { release: 'prometheus' } },
+    maubot: { enabled: true, image: { repository: 'botgate-maubot' }, storageClass: 'fast' },
+    proxy: { url: 'http://u:hunter2@proxy:3128' },
+    previousSecretKey: randomBytes(32).toString('base64'),
     podAnnotations: { a: 'b' },
     extraEnv: [{ name: 'X', valueFrom: { secretKeyRef: { name: 'x', key: 'x' } } }],
   },
-  'a database URL': { database: { url: 'postgres://u:hunter2@db/botgate' }, bots: ['id: text'] },
+  'a database URL': {
+    database: { url: 'postgres://u:hunter2@db/botgate', ca: { pem: '-----BEGIN CERTIFICATE-----' } },
+    bots: ['id: text'],
+  },
+  'an existing Secret and the bundled Postgres': { existingSecret: 'mine' },
   'existing Secrets': {
     existingSecret: 'mine',
     database: { existingSecret: 'db', existingSecretKey: 'uri' },
@@ -84,6 +93,7 @@ test('the Ingress carries the API and the appservice, and no path that covers /m
     '/api/v1',
     '/console',
     '/hooks',
+    '/_matrix/maubot/plugin/',
   ]);
   expect(parse(decoded(all.get('Secret'))['registration.yaml']).url).toBe('https://bots.a.example');
   expect(parse(decoded(all.get('Secret', 'botgate-bots'))['dice.yaml'])).toMatchObject({
@@ -138,6 +148,17 @@ test('senders reach hooks through the Ingress, even where it leaves out the Matr
   for (const path of ['/hooks/a-token', '/hooks/a-token/slack']) expect(portFor(all, path), path).toBe('api');
 });
 
+test('the Ingress for the appservice takes the largest transaction, unless it is given a limit', async () => {
+  const SIZE = 'nginx.ingress.kubernetes.io/proxy-body-size';
+  const annotationsWith = async (annotations) =>
+    (await render({ ingress: { ...VALUES.everything.ingress, annotations } })).get('Ingress').metadata
+      .annotations;
+  const largest = `${LIMITS.transactionBytes / 2 ** 20}m`;
+  expect(await annotationsWith({})).toEqual({ [SIZE]: largest, 'nginx.org/client-max-body-size': largest });
+  expect((await annotationsWith({ [SIZE]: '100m' }))[SIZE]).toBe('100m');
+  expect((await annotationsWith({ [SIZE]: 0 }))[SIZE]).toBe('0');
+});
+
 const AT_PUBLIC_HOST = { url: 'https://Matrix.a.example:8448/', serverName: `${SERVER}:443` };
 
 test.for([
@@ -159,16 +180,21 @@ test.for([
   },
 );
 
-test('values that lack ingress.matrixApi, as an upgrade with --reuse-values gives, expose the Matrix API', async () => {
+test('values that lack the newer keys, as an upgrade with --reuse-values gives, work and expose the Matrix API', async () => {
   const chart = `${folder}/reused`;
   cpSync(`${ROOT}helm`, chart, { recursive: true });
   const defaults = parse(readFileSync(`${chart}/values.yaml`, 'utf8'));
   delete defaults.ingress.matrixApi;
+  delete defaults.networkPolicy.maubotFrom;
+  defaults.database = { url: '', existingSecret: '', existingSecretKey: 'url' };
+  for (const key of ['secretKey', 'previousSecretKey', 'extraUsers', 'proxy', 'maubot'])
+    Reflect.deleteProperty(defaults, key);
   writeFileSync(`${chart}/values.yaml`, JSON.stringify(defaults));
-  const [, ...args] = valueArgs(VALUES.everything);
-  expect(await succeed(ROOT, helm, ['template', 'botgate', chart, ...args], NO_CLUSTER)).toContain(
-    'path: /_matrix/client',
-  );
+  const template = (values) =>
+    run(helm, ['template', 'botgate', chart, ...valueArgs(values).slice(1)], { env: NO_CLUSTER });
+  const { ingress, networkPolicy, maubot } = VALUES.everything;
+  expect((await template({ ingress, networkPolicy })).stdout).toContain('path: /_matrix/client');
+  expect((await template({ maubot })).stderr).toContain('--reset-then-reuse-values');
 });
 
 test.for([
