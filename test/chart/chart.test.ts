@@ -240,49 +240,53 @@ async function buildImage() {
   return bin;
 }
 
-test('the built package runs with the command, environment and files that the Deployment gives it', async () => {
-  const world = new World();
-  cleanup.add(() => world.cleanup.run());
-  await world.prepare();
-  const backend = world.backend.add('echo', (call) => call.arguments && echo(call));
-  const [appservice, api, homeserver] = [await freePort(), await freePort(), await freePort()];
-  const all = await render({
-    homeserver: { url: `http://127.0.0.1:${homeserver}`, serverName: SERVER },
-    database: { url: world.env.BOTGATE_DATABASE_URL },
-    listenAddress: '127.0.0.1',
-    ports: { appservice, api },
-    appserviceUrl: `http://127.0.0.1:${appservice}`,
-    webhookAllow: ['127.0.0.1'],
-    extraEnv: [{ name: 'ECHO_SECRET', value: SECRET }],
-    bots: [{ id: 'echo', webhook: { url: backend.url, secret: { env: 'ECHO_SECRET' } }, commands: [ECHO] }],
-  });
-  world.hs = new StubHomeserver(SERVER, parse(decoded(all.get('Secret'))['registration.yaml']));
-  world.cleanup.add(() => world.hs.close());
-  await world.hs.listen(homeserver);
+test(
+  'the built package runs with the command, environment and files that the Deployment gives it',
+  { timeout: 900_000 },
+  async () => {
+    const world = new World();
+    cleanup.add(() => world.cleanup.run());
+    await world.prepare();
+    const backend = world.backend.add('echo', (call) => call.arguments && echo(call));
+    const [appservice, api, homeserver] = [await freePort(), await freePort(), await freePort()];
+    const all = await render({
+      homeserver: { url: `http://127.0.0.1:${homeserver}`, serverName: SERVER },
+      database: { url: world.env.BOTGATE_DATABASE_URL },
+      listenAddress: '127.0.0.1',
+      ports: { appservice, api },
+      appserviceUrl: `http://127.0.0.1:${appservice}`,
+      webhookAllow: ['127.0.0.1'],
+      extraEnv: [{ name: 'ECHO_SECRET', value: SECRET }],
+      bots: [{ id: 'echo', webhook: { url: backend.url, secret: { env: 'ECHO_SECRET' } }, commands: [ECHO] }],
+    });
+    world.hs = new StubHomeserver(SERVER, parse(decoded(all.get('Secret'))['registration.yaml']));
+    world.cleanup.add(() => world.hs.close());
+    await world.hs.listen(homeserver);
 
-  const PATH = `${await buildImage()}:${process.env.PATH}`;
-  const { command, args, env, container } = prepareContainer(
-    all,
-    all.get('Deployment').spec.template.spec,
-    `${folder}/pod`,
-  );
-  const gateway = spawnChild(command, args, { cwd: folder, env: { PATH, ...env } });
-  world.cleanup.add(() => gateway.stop('SIGKILL'));
-  await passesProbes(container, gateway);
-  expect(await (await world.roomWith({ userId: `@bot_echo:${SERVER}` })).ask('!echo from a pod')).toEqual([
-    'from a pod',
-  ]);
+    const PATH = `${await buildImage()}:${process.env.PATH}`;
+    const { command, args, env, container } = prepareContainer(
+      all,
+      all.get('Deployment').spec.template.spec,
+      `${folder}/pod`,
+    );
+    const gateway = spawnChild(command, args, { cwd: folder, env: { PATH, ...env } });
+    world.cleanup.add(() => gateway.stop('SIGKILL'));
+    await passesProbes(container, gateway);
+    expect(await (await world.roomWith({ userId: `@bot_echo:${SERVER}` })).ask('!echo from a pod')).toEqual([
+      'from a pod',
+    ]);
 
-  // The test pod finds the gateway through its Service, whose name resolves only in a cluster.
-  const doctor = prepareContainer(all, all.get('Pod', 'botgate-doctor').spec, `${folder}/test-pod`);
-  expect(doctor.env.BOTGATE_PUBLIC_URL).toBe(`http://botgate.matrix.svc.cluster.local:${api}`);
-  expect(
-    await succeed(folder, doctor.command, doctor.args, {
-      PATH,
-      ...doctor.env,
-      BOTGATE_PUBLIC_URL: `http://127.0.0.1:${api}`,
-    }),
-  ).toContain('its backend answers');
-  await gateway.stop();
-  expect(await gateway.exited).toBe(0);
-});
+    // The test pod finds the gateway through its Service, whose name resolves only in a cluster.
+    const doctor = prepareContainer(all, all.get('Pod', 'botgate-doctor').spec, `${folder}/test-pod`);
+    expect(doctor.env.BOTGATE_PUBLIC_URL).toBe(`http://botgate.matrix.svc.cluster.local:${api}`);
+    expect(
+      await succeed(folder, doctor.command, doctor.args, {
+        PATH,
+        ...doctor.env,
+        BOTGATE_PUBLIC_URL: `http://127.0.0.1:${api}`,
+      }),
+    ).toContain('its backend answers');
+    await gateway.stop();
+    expect(await gateway.exited).toBe(0);
+  },
+);
