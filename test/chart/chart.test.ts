@@ -1,36 +1,25 @@
+import { randomBytes } from 'node:crypto';
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
-import { afterAll, beforeAll, expect, test } from 'vitest';
-import { parse, parseAllDocuments } from 'yaml';
-import { installHelm } from '../../dev/helm.ts';
+import { beforeAll, expect, test } from 'vitest';
+import { parse } from 'yaml';
 import { installPythonPackages } from '../../dev/python.ts';
-import { scratchFolder } from '../../dev/scratch.ts';
 import { StubHomeserver } from '../../dev/stub/homeserver.ts';
-import { Cleanup } from '../../src/support/cleanup.ts';
-import { closeServer, freePort, listen } from '../../src/support/http.ts';
+import { freePort } from '../../src/support/http.ts';
 import { spawnChild } from '../../src/support/child-process.ts';
+import { LIMITS } from '../../src/support/limits.ts';
 import { SECRET } from '../support/backend.ts';
 import { ROOT, run, succeed } from '../support/cli.ts';
 import { ECHO, echo, SERVER } from '../support/site.ts';
 import { World } from '../support/world.ts';
+import { upgradeIn } from './cluster.ts';
+import { cleanup, decoded, fileWith, folder, helm, NO_CLUSTER, render, valueArgs } from './helm.ts';
+import { passesProbes, prepareContainer } from './pod.ts';
 
-const cleanup = new Cleanup();
-const folder = scratchFolder(cleanup);
-// Helm must never find a real cluster through the developer's own configuration.
-const NO_CLUSTER = { KUBECONFIG: `${folder}/none` };
-let helm, validator;
+let validator;
 beforeAll(async () => {
-  [helm, validator] = await Promise.all([
-    installHelm(console.log),
-    installPythonPackages(['kubernetes-validate==1.37.0'], console.log),
-  ]);
+  validator = await installPythonPackages(['kubernetes-validate==1.37.0'], console.log);
 });
-afterAll(() => cleanup.run());
 
-const MINIMAL = {
-  homeserver: { url: 'http://synapse:8008', serverName: SERVER },
-  image: { repository: 'botgate' },
-};
 const VALUES = {
   minimal: {},
   everything: {
@@ -48,41 +37,23 @@ const VALUES = {
     },
     networkPolicy: { enabled: true },
     serviceMonitor: { enabled: true, labels: { release: 'prometheus' } },
+    maubot: { enabled: true, image: { repository: 'botgate-maubot' }, storageClass: 'fast' },
+    proxy: { url: 'http://u:hunter2@proxy:3128' },
+    previousSecretKey: randomBytes(32).toString('base64'),
     podAnnotations: { a: 'b' },
     extraEnv: [{ name: 'X', valueFrom: { secretKeyRef: { name: 'x', key: 'x' } } }],
   },
-  'a database URL': { database: { url: 'postgres://u:hunter2@db/botgate' }, bots: ['id: text'] },
+  'a database URL': {
+    database: { url: 'postgres://u:hunter2@db/botgate', ca: { pem: '-----BEGIN CERTIFICATE-----' } },
+    bots: ['id: text'],
+  },
+  'an existing Secret and the bundled Postgres': { existingSecret: 'mine' },
   'existing Secrets': {
     existingSecret: 'mine',
     database: { existingSecret: 'db', existingSecretKey: 'uri' },
     networkPolicy: { enabled: true },
   },
 };
-
-let files = 0;
-function fileWith(text) {
-  writeFileSync(`${folder}/${++files}.yaml`, text);
-  return `${folder}/${files}.yaml`;
-}
-const valueArgs = (values) => [
-  'helm',
-  '--namespace=matrix',
-  '--values',
-  fileWith(JSON.stringify({ ...MINIMAL, ...values })),
-];
-
-async function render(values, args = [], env = NO_CLUSTER) {
-  const text = await succeed(ROOT, helm, ['template', 'botgate', ...valueArgs(values), ...args], env);
-  const all = parseAllDocuments(text).flatMap((document) => document.toJS() ?? []);
-  return Object.assign(all, {
-    get: (kind, name = 'botgate') => all.find((item) => item.kind === kind && item.metadata.name === name),
-  });
-}
-
-const decoded = ({ data }) =>
-  Object.fromEntries(
-    Object.entries(data).map(([key, value]) => [key, Buffer.from(value, 'base64').toString()]),
-  );
 
 test.for(Object.keys(VALUES))(
   'with %s, the chart lints, is valid Kubernetes, and has secrets only in Secrets',
@@ -122,6 +93,7 @@ test('the Ingress carries the API and the appservice, and no path that covers /m
     '/api/v1',
     '/console',
     '/hooks',
+    '/_matrix/maubot/plugin/',
   ]);
   expect(parse(decoded(all.get('Secret'))['registration.yaml']).url).toBe('https://bots.a.example');
   expect(parse(decoded(all.get('Secret', 'botgate-bots'))['dice.yaml'])).toMatchObject({
@@ -176,6 +148,17 @@ test('senders reach hooks through the Ingress, even where it leaves out the Matr
   for (const path of ['/hooks/a-token', '/hooks/a-token/slack']) expect(portFor(all, path), path).toBe('api');
 });
 
+test('the Ingress for the appservice takes the largest transaction, unless it is given a limit', async () => {
+  const SIZE = 'nginx.ingress.kubernetes.io/proxy-body-size';
+  const annotationsWith = async (annotations) =>
+    (await render({ ingress: { ...VALUES.everything.ingress, annotations } })).get('Ingress').metadata
+      .annotations;
+  const largest = `${LIMITS.transactionBytes / 2 ** 20}m`;
+  expect(await annotationsWith({})).toEqual({ [SIZE]: largest, 'nginx.org/client-max-body-size': largest });
+  expect((await annotationsWith({ [SIZE]: '100m' }))[SIZE]).toBe('100m');
+  expect((await annotationsWith({ [SIZE]: 0 }))[SIZE]).toBe('0');
+});
+
 const AT_PUBLIC_HOST = { url: 'https://Matrix.a.example:8448/', serverName: `${SERVER}:443` };
 
 test.for([
@@ -197,16 +180,21 @@ test.for([
   },
 );
 
-test('values that lack ingress.matrixApi, as an upgrade with --reuse-values gives, expose the Matrix API', async () => {
+test('values that lack the newer keys, as an upgrade with --reuse-values gives, work and expose the Matrix API', async () => {
   const chart = `${folder}/reused`;
   cpSync(`${ROOT}helm`, chart, { recursive: true });
   const defaults = parse(readFileSync(`${chart}/values.yaml`, 'utf8'));
   delete defaults.ingress.matrixApi;
+  delete defaults.networkPolicy.maubotFrom;
+  defaults.database = { url: '', existingSecret: '', existingSecretKey: 'url' };
+  for (const key of ['secretKey', 'previousSecretKey', 'extraUsers', 'proxy', 'maubot'])
+    Reflect.deleteProperty(defaults, key);
   writeFileSync(`${chart}/values.yaml`, JSON.stringify(defaults));
-  const [, ...args] = valueArgs(VALUES.everything);
-  expect(await succeed(ROOT, helm, ['template', 'botgate', chart, ...args], NO_CLUSTER)).toContain(
-    'path: /_matrix/client',
-  );
+  const template = (values) =>
+    run(helm, ['template', 'botgate', chart, ...valueArgs(values).slice(1)], { env: NO_CLUSTER });
+  const { ingress, networkPolicy, maubot } = VALUES.everything;
+  expect((await template({ ingress, networkPolicy })).stdout).toContain('path: /_matrix/client');
+  expect((await template({ maubot })).stderr).toContain('--reset-then-reuse-values');
 });
 
 test.for([
@@ -232,51 +220,8 @@ test('the notes say how to get the registration', async () =>
 test('generated tokens survive an upgrade', async () => {
   const all = await render({});
   const first = all.filter(({ kind }) => kind === 'Secret');
-  // Just enough of an API server for Helm to know the chart's kinds, and for its lookup to find those Secrets.
-  const versions = [...new Set(all.map(({ apiVersion }) => apiVersion))];
-  const resourcesOf = (groupVersion) => ({
-    kind: 'APIResourceList',
-    groupVersion,
-    resources: [
-      ...new Set(all.filter((item) => item.apiVersion === groupVersion).map(({ kind }) => kind)),
-    ].map((kind) => ({ name: `${kind.toLowerCase()}s`, kind, namespaced: true, verbs: ['get'] })),
-  });
-  const groups = versions
-    .filter((groupVersion) => groupVersion !== 'v1')
-    .map((groupVersion) => ({
-      name: groupVersion.split('/')[0],
-      versions: [{ groupVersion, version: 'v1' }],
-    }));
-  const answers = {
-    '/version': { major: '1', minor: '34', gitVersion: 'v1.34.0' },
-    '/api': { kind: 'APIVersions', versions: ['v1'] },
-    '/apis': { kind: 'APIGroupList', groups },
-    ...Object.fromEntries(
-      versions.map((version) => [version === 'v1' ? '/api/v1' : `/apis/${version}`, resourcesOf(version)]),
-    ),
-    ...Object.fromEntries(
-      first.map((secret) => [`/api/v1/namespaces/matrix/secrets/${secret.metadata.name}`, secret]),
-    ),
-  };
-  const server = createServer((request, response) => {
-    const answer = answers[request.url.split('?')[0]];
-    response
-      .writeHead(answer ? 200 : 404, { 'content-type': 'application/json' })
-      .end(JSON.stringify(answer ?? {}));
-  });
-  const cluster = { server: `http://127.0.0.1:${await listen(server, '127.0.0.1', 0)}` };
-  cleanup.add(() => closeServer(server, 0));
-  const config = {
-    'current-context': 'c',
-    clusters: [{ name: 'c', cluster }],
-    contexts: [{ name: 'c', context: { cluster: 'c' } }],
-  };
-  const env = { KUBECONFIG: fileWith(JSON.stringify(config)), KUBECACHEDIR: `${folder}/kube` };
-
   const secretsOf = (all) => all.filter(({ kind }) => kind === 'Secret').map(({ data }) => data);
-  expect(
-    secretsOf(await render({}, ['--dry-run=server', '--is-upgrade', '--disable-openapi-validation'], env)),
-  ).toEqual(secretsOf(first));
+  expect(secretsOf(await render({}, ...(await upgradeIn(first))))).toEqual(secretsOf(first));
   expect(secretsOf(await render({}))).not.toEqual(secretsOf(first));
 });
 
@@ -295,72 +240,53 @@ async function buildImage() {
   return bin;
 }
 
-/** A pod's command and environment, with its volumes laid out under a folder that stands for its root. */
-function prepareContainer(all, { volumes, containers: [container] }, root) {
-  for (const { name, mountPath } of container.volumeMounts) {
-    const volume = volumes.find((candidate) => candidate.name === name);
-    mkdirSync(root + mountPath, { recursive: true });
-    for (const source of volume.projected?.sources.map(({ secret }) => secret) ?? [
-      { name: volume.secret.secretName },
-    ]) {
-      const data = decoded(all.get('Secret', source.name));
-      for (const { key, path = key } of source.items ?? Object.keys(data).map((key) => ({ key })))
-        writeFileSync(`${root}${mountPath}/${path}`, data[key]);
-    }
-  }
-  const env = Object.fromEntries(
-    container.env.map(({ name, value }) => [name, value.startsWith('/') ? root + value : value]),
-  );
-  const [command, ...args] = [...container.command, ...container.args];
-  return { command, args, env, container };
-}
+test(
+  'the built package runs with the command, environment and files that the Deployment gives it',
+  { timeout: 900_000 },
+  async () => {
+    const world = new World();
+    cleanup.add(() => world.cleanup.run());
+    await world.prepare();
+    const backend = world.backend.add('echo', (call) => call.arguments && echo(call));
+    const [appservice, api, homeserver] = [await freePort(), await freePort(), await freePort()];
+    const all = await render({
+      homeserver: { url: `http://127.0.0.1:${homeserver}`, serverName: SERVER },
+      database: { url: world.env.BOTGATE_DATABASE_URL },
+      listenAddress: '127.0.0.1',
+      ports: { appservice, api },
+      appserviceUrl: `http://127.0.0.1:${appservice}`,
+      webhookAllow: ['127.0.0.1'],
+      extraEnv: [{ name: 'ECHO_SECRET', value: SECRET }],
+      bots: [{ id: 'echo', webhook: { url: backend.url, secret: { env: 'ECHO_SECRET' } }, commands: [ECHO] }],
+    });
+    world.hs = new StubHomeserver(SERVER, parse(decoded(all.get('Secret'))['registration.yaml']));
+    world.cleanup.add(() => world.hs.close());
+    await world.hs.listen(homeserver);
 
-test('the built package runs with the command, environment and files that the Deployment gives it', async () => {
-  const world = new World();
-  cleanup.add(() => world.cleanup.run());
-  await world.prepare();
-  const backend = world.backend.add('echo', (call) => call.arguments && echo(call));
-  const [appservice, api, homeserver] = [await freePort(), await freePort(), await freePort()];
-  const all = await render({
-    homeserver: { url: `http://127.0.0.1:${homeserver}`, serverName: SERVER },
-    database: { url: world.env.BOTGATE_DATABASE_URL },
-    listenAddress: '127.0.0.1',
-    ports: { appservice, api },
-    appserviceUrl: `http://127.0.0.1:${appservice}`,
-    webhookAllow: ['127.0.0.1'],
-    extraEnv: [{ name: 'ECHO_SECRET', value: SECRET }],
-    bots: [{ id: 'echo', webhook: { url: backend.url, secret: { env: 'ECHO_SECRET' } }, commands: [ECHO] }],
-  });
-  world.hs = new StubHomeserver(SERVER, parse(decoded(all.get('Secret'))['registration.yaml']));
-  world.cleanup.add(() => world.hs.close());
-  await world.hs.listen(homeserver);
+    const PATH = `${await buildImage()}:${process.env.PATH}`;
+    const { command, args, env, container } = prepareContainer(
+      all,
+      all.get('Deployment').spec.template.spec,
+      `${folder}/pod`,
+    );
+    const gateway = spawnChild(command, args, { cwd: folder, env: { PATH, ...env } });
+    world.cleanup.add(() => gateway.stop('SIGKILL'));
+    await passesProbes(container, gateway);
+    expect(await (await world.roomWith({ userId: `@bot_echo:${SERVER}` })).ask('!echo from a pod')).toEqual([
+      'from a pod',
+    ]);
 
-  const PATH = `${await buildImage()}:${process.env.PATH}`;
-  const { command, args, env, container } = prepareContainer(
-    all,
-    all.get('Deployment').spec.template.spec,
-    `${folder}/pod`,
-  );
-  const gateway = spawnChild(command, args, { cwd: folder, env: { PATH, ...env } });
-  world.cleanup.add(() => gateway.stop('SIGKILL'));
-  for (const { httpGet } of [container.startupProbe, container.readinessProbe, container.livenessProbe]) {
-    const url = `http://127.0.0.1:${container.ports.find(({ name }) => name === httpGet.port).containerPort}${httpGet.path}`;
-    await expect.poll(async () => (await fetch(url).catch(() => undefined))?.ok || gateway.output).toBe(true);
-  }
-  expect(await (await world.roomWith({ userId: `@bot_echo:${SERVER}` })).ask('!echo from a pod')).toEqual([
-    'from a pod',
-  ]);
-
-  // The test pod finds the gateway through its Service, whose name resolves only in a cluster.
-  const doctor = prepareContainer(all, all.get('Pod', 'botgate-doctor').spec, `${folder}/test-pod`);
-  expect(doctor.env.BOTGATE_PUBLIC_URL).toBe(`http://botgate.matrix.svc.cluster.local:${api}`);
-  expect(
-    await succeed(folder, doctor.command, doctor.args, {
-      PATH,
-      ...doctor.env,
-      BOTGATE_PUBLIC_URL: `http://127.0.0.1:${api}`,
-    }),
-  ).toContain('its backend answers');
-  await gateway.stop();
-  expect(await gateway.exited).toBe(0);
-});
+    // The test pod finds the gateway through its Service, whose name resolves only in a cluster.
+    const doctor = prepareContainer(all, all.get('Pod', 'botgate-doctor').spec, `${folder}/test-pod`);
+    expect(doctor.env.BOTGATE_PUBLIC_URL).toBe(`http://botgate.matrix.svc.cluster.local:${api}`);
+    expect(
+      await succeed(folder, doctor.command, doctor.args, {
+        PATH,
+        ...doctor.env,
+        BOTGATE_PUBLIC_URL: `http://127.0.0.1:${api}`,
+      }),
+    ).toContain('its backend answers');
+    await gateway.stop();
+    expect(await gateway.exited).toBe(0);
+  },
+);
