@@ -5,6 +5,7 @@ import { Catalogue } from './engine/bots/catalogue.ts';
 import { claimUser } from './engine/bots/claim-user.ts';
 import { Configs } from './engine/bots/configs.ts';
 import { Registry } from './engine/bots/registry.ts';
+import { RoomNames } from './engine/bots/room-names.ts';
 import { AwaitedJobs } from './engine/delivery/awaited-jobs.ts';
 import { BackendAnswers } from './engine/delivery/backend-answers.ts';
 import { BodyPlanner } from './engine/delivery/body-planner.ts';
@@ -33,6 +34,7 @@ import { Ingest } from './engine/routing/ingest.ts';
 import { Lookups } from './engine/routing/lookups.ts';
 import { Router } from './engine/routing/router.ts';
 import { TimerClock } from './engine/timers/clock.ts';
+import { avatarOperations } from './http/admin/avatars.ts';
 import { botOperations } from './http/admin/bots.ts';
 import { configOperations } from './http/admin/configs.ts';
 import { credentialOperations } from './http/admin/credentials.ts';
@@ -167,8 +169,9 @@ async function wire(env: NodeJS.ProcessEnv, cleanup: Cleanup, logTo?: Destinatio
   const hookApi = hookRoutes(new Hooks(db, catalogue, commit, metrics), planner, largeItems, log);
   const operations = [
     ...botOperations(db, catalogue, registry),
+    ...avatarOperations(catalogue, registry, homeserver),
     ...pingOperations(catalogue, webhooks, largeItems),
-    ...roomOperations(db, catalogue, homeserver, places, commit),
+    ...roomOperations(db, catalogue, homeserver, places, new RoomNames(catalogue, homeserver, log), commit),
     ...configOperations(db, catalogue, configs, keyring, tokens.bot('commands')),
     ...credentialOperations(db, catalogue, registry, tokens.bot('commands')),
     ...deviceOperations(catalogue, devices, commit),

@@ -77,7 +77,9 @@ function describeOperation(components: Components, operation: Operation): JsonOb
     parameters: [...inPath, ...inQuery, ...headers.map((name) => header(name))],
     requestBody: body && {
       required: body.takesYaml ?? !body.schema.safeParse({}).success,
-      ...components.content(body.schema, body.takesYaml),
+      ...(body.takesBytes
+        ? { content: { 'application/octet-stream': { schema: components.convert(body.schema) } } }
+        : components.content(body.schema, body.takesYaml)),
     },
     responses: {
       ...Object.fromEntries(statusesOf(operation).map((status) => [status, success])),

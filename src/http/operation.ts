@@ -5,6 +5,8 @@ import type { z } from 'zod';
 export interface Body<T> {
   readonly schema: z.ZodType;
   readonly takesYaml?: boolean;
+  /** Set if the body is a file. */
+  readonly takesBytes?: boolean;
   /** Without this, the handler reads it. */
   readonly read?: (request: Request) => Promise<T>;
 }

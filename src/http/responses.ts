@@ -62,6 +62,13 @@ export const pingView = z
   .object({ ok: z.boolean(), status: z.int().nullable(), error: text.nullable(), duration_ms: z.int() })
   .meta({ id: 'Ping' });
 
+export const roomNameView = z
+  .object({
+    name: text.nullable().describe('Null if the room has none, or the homeserver has not told it in time.'),
+    alias: text.nullable().describe('Its main alias, or null as for the name.'),
+  })
+  .meta({ id: 'RoomName' });
+
 export const roomView = z
   .object({
     room_id: text,
@@ -73,6 +80,8 @@ export const roomView = z
       .describe('Why the bot could not join, or why its latest message there was refused.'),
     commands_published: z.boolean(),
     commands_problem: text.nullable(),
+    has_override: z.boolean().describe('Whether the bot has config values for this room alone.'),
+    ...roomNameView.partial().shape,
   })
   .meta({ id: 'Room' });
 
@@ -214,6 +223,7 @@ export const trafficView = z
 export type BotView = z.output<typeof botView>;
 export type SavedBotView = z.output<typeof savedBotView>;
 export type PingView = z.output<typeof pingView>;
+export type RoomNameView = z.output<typeof roomNameView>;
 export type RoomView = z.output<typeof roomView>;
 export type SavedConfigView = z.output<typeof savedConfigView>;
 export type RevisionView = z.output<typeof revisionView>;

@@ -26,14 +26,19 @@ function contentOf({ content }: RoomEvent): JsonObject {
   return relationsOf(content).edits ? asObject(content['m.new_content']) : content;
 }
 
+/** Undefined unless both parts of the URI are safe to put into a path. */
+export function readMxc(uri: string): MediaSource | undefined {
+  const [, server = '', mediaId] = /^mxc:\/\/(\w[^/]*|\[[^/]*)\/([\w-]{1,255})$/.exec(uri) ?? [];
+  return mediaId && isServerName(server) ? { server, mediaId } : undefined;
+}
+
 /** Where the homeserver has the file that an event shows. */
 export function mediaSourceOf(event: RoomEvent): MediaSource | undefined {
   const { msgtype, url, file } = contentOf(event);
   if (event.type !== 'm.sticker' && !ATTACHMENT_TYPES.includes(asString(msgtype) ?? '')) return undefined;
   const keys = isObject(file) ? file : undefined;
-  const [, server = '', mediaId] =
-    /^mxc:\/\/(\w[^/]*|\[[^/]*)\/([\w-]{1,255})$/.exec(asString(keys?.url ?? url) ?? '') ?? [];
-  return mediaId && isServerName(server) ? { server, mediaId, keys } : undefined;
+  const source = readMxc(asString(keys?.url ?? url) ?? '');
+  return source && { ...source, keys };
 }
 
 export function attachmentOf(event: RoomEvent | undefined): Attachment | undefined {

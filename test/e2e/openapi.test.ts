@@ -38,7 +38,7 @@ test(
       [
         adminToken,
         { 'path.id': bot.id, 'path.room': room.id, 'body.room_id': room.id },
-        '--exclude-operation-id-regex=^(deleteBot|saveBot|leaveRoom)$|Invocation$|Later',
+        '--exclude-operation-id-regex=^(deleteBot|saveBot|setEnabled|leaveRoom)$|Invocation$|Later',
       ],
       [adminToken, { 'path.id': id }, '--include-operation-id-regex=Invocation$'],
       [callback.token, { 'path.id': id }, '--include-operation-id=answerLater'],

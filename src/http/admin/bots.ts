@@ -11,8 +11,10 @@ import { LIMITS } from '../../support/limits.ts';
 import { Refusal } from '../../support/refusal.ts';
 import { issueAt } from '../../support/validate.ts';
 import { operation, type Operation } from '../operation.ts';
-import { flag, ifMatch, page, pageSchema, readDocuments } from '../requests.ts';
+import { flag, ifMatch, options, page, pageSchema, readDocuments } from '../requests.ts';
 import { botView, pageOf, savedBotView, type BotView } from '../responses.ts';
+
+const switchSchema = z.strictObject({ enabled: z.boolean() });
 
 function showStored(bot: Bot): Omit<BotView, 'room_count' | 'health'> {
   const { id, userId, revision, createdAt, updatedAt } = bot.stored;
@@ -106,6 +108,17 @@ export function botOperations(db: Database, catalogue: Catalogue, registry: Regi
           webhook_secret: generatedSecret,
           warnings: [...warnings, ...others],
         };
+      },
+    }),
+    operation({
+      id: 'setEnabled',
+      route: 'PUT /bots/{id}/enabled',
+      summary: "Set the manifest's enabled, and keep the rest",
+      body: options(switchSchema),
+      result: switchSchema.extend({ revision: z.int() }),
+      async handle({ params, body }) {
+        const { bot } = await registry.amend(params.id, body);
+        return { enabled: bot.manifest.enabled, revision: bot.stored.revision };
       },
     }),
     operation({

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { originIn, profileOf } from '../../engine/bots/bot.ts';
 import type { Catalogue } from '../../engine/bots/catalogue.ts';
+import type { RoomNames } from '../../engine/bots/room-names.ts';
 import { serversFor, settleIn } from '../../engine/delivery/joins.ts';
 import type { Places } from '../../engine/delivery/places.ts';
 import { readLink } from '../../language/commands/links.ts';
@@ -13,8 +14,8 @@ import type { Database } from '../../store/database.ts';
 import { listRooms } from '../../store/rooms.ts';
 import { Refusal } from '../../support/refusal.ts';
 import { type Operation, operation } from '../operation.ts';
-import { options, page, pageSchema } from '../requests.ts';
-import { pageOf, roomView } from '../responses.ts';
+import { flag, options, page, pageSchema } from '../requests.ts';
+import { pageOf, roomNameView, roomView } from '../responses.ts';
 
 const joinSchema = z.strictObject({
   via: z.array(z.string().refine(isServerName, 'must be a server name')).max(10).default([]),
@@ -34,11 +35,18 @@ function joinRefusal(error: unknown, room: string): never {
     : new Refusal(502, 'BOTGATE_HOMESERVER_UNAVAILABLE', message);
 }
 
+/** An override that was emptied keeps its layer, for the sake of its history. */
+function hasOverride(catalogue: Catalogue, botId: string, roomId: string): boolean {
+  const layer = catalogue.layersOf(botId).get(catalogue.layerRoom(botId, roomId));
+  return Object.keys(layer?.values ?? {}).length > 0;
+}
+
 export function roomOperations(
   db: Database,
   catalogue: Catalogue,
   homeserver: Homeserver,
   places: Places,
+  roomNames: RoomNames,
   commit: Commit,
 ): Operation[] {
   return [
@@ -46,12 +54,30 @@ export function roomOperations(
       id: 'listRooms',
       route: 'GET /bots/{id}/rooms',
       summary: 'List the rooms that the bot is in or is joining',
-      query: pageSchema,
+      query: pageSchema.extend({ names: flag.describe("Adds each room's name and alias.") }),
       result: pageOf(roomView),
-      async handle({ params, query: { limit, cursor = '' } }) {
-        const rooms = await listRooms(db, catalogue.get(params.id).id, cursor, limit + 1);
-        const shown = rooms.map((room) => ({ ...room, updated_at: room.updated_at.toISOString() }));
-        return page(shown, limit, ({ room_id }) => room_id);
+      async handle({ params, query: { limit, cursor = '', names } }) {
+        const bot = catalogue.get(params.id);
+        const rooms = await listRooms(db, bot.id, cursor, limit + 1);
+        const { items, next_cursor } = page(rooms, limit, ({ room_id }) => room_id);
+        const shown = items.map(async (room) => ({
+          ...room,
+          updated_at: room.updated_at.toISOString(),
+          has_override: hasOverride(catalogue, bot.id, room.room_id),
+          ...(names && (await roomNames.of(bot, room.room_id))),
+        }));
+        return { items: await Promise.all(shown), next_cursor };
+      },
+    }),
+    operation({
+      id: 'getRoomName',
+      route: 'GET /bots/{id}/rooms/{room}/name',
+      summary: 'Read the name and main alias of a room. Both are null unless the bot is in it',
+      result: roomNameView,
+      async handle({ params: { id, room } }) {
+        const bot = catalogue.get(id);
+        const roomId = isRoomAlias(room) ? await places.byAlias(bot, room) : catalogue.currentRoom(id, room);
+        return roomNames.of(bot, roomId);
       },
     }),
     operation({
