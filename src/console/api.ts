@@ -17,7 +17,7 @@ export const session = {
 export async function request(
   method: string,
   route: string,
-  body?: string,
+  body?: string | Blob,
   headers: Record<string, string> = {},
 ): Promise<Response> {
   checkSegments(route);
@@ -36,4 +36,10 @@ export async function request(
 export async function call<View>(method: string, route: string, body?: unknown): Promise<View> {
   const response = await request(method, route, JSON.stringify(body));
   return (response.status === 204 ? undefined : await response.json()) as View;
+}
+
+/** With a `revision`, it fails with 412 if that has moved on. */
+export async function putYaml<View>(route: string, text: string, revision?: string): Promise<View> {
+  const headers = { 'content-type': 'application/yaml', ...(revision && { 'if-match': revision }) };
+  return (await (await request('PUT', route, text, headers)).json()) as View;
 }

@@ -2,17 +2,21 @@ import type { VNode } from 'preact';
 import type { BotView, PingView } from '../http/responses.ts';
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
-import { ConfigEditor, ManifestEditor } from './documents.tsx';
+import { Config } from './config.tsx';
 import { useLoaded, useTask } from './hooks.ts';
 import { IncomingHooks } from './incoming-hooks.tsx';
 import { Invocations } from './invocations.tsx';
 import { Jobs } from './jobs.tsx';
-import { Await, Fault, Status } from './widgets.tsx';
+import { ManifestEditor } from './manifest.tsx';
+import { Outcome } from './outcome.tsx';
+import { Await, Status } from './widgets.tsx';
 import { Rooms } from './rooms.tsx';
+import { Settings } from './settings.tsx';
 import { Timers } from './timers.tsx';
 import { Tokens } from './tokens.tsx';
 import { Traffic } from './traffic.tsx';
 import { Trial } from './dry-run.tsx';
+import { forgetEdits } from './unsaved.ts';
 
 function Activity({ bot }: { bot: BotView }): VNode {
   return (
@@ -27,12 +31,13 @@ const TABS = {
   activity: Activity,
   try: Trial,
   manifest: ManifestEditor,
-  config: ConfigEditor,
+  config: Config,
   rooms: Rooms,
   timers: Timers,
   hooks: IncomingHooks,
   jobs: Jobs,
   tokens: Tokens,
+  settings: Settings,
 };
 
 function Heading({ bot }: { bot: BotView }): VNode {
@@ -45,6 +50,7 @@ function Heading({ bot }: { bot: BotView }): VNode {
   const remove = async (): Promise<undefined> => {
     if (!confirm(`Delete ${bot.id} with its config? It will leave its rooms.`)) return;
     await call('DELETE', urlPath`/bots/${bot.id}`);
+    forgetEdits();
     location.hash = '#/';
   };
   return (
@@ -60,14 +66,18 @@ function Heading({ bot }: { bot: BotView }): VNode {
           <button onClick={() => task.run(remove)}>Delete</button>
         </div>
       </div>
-      <div role="status">{task.result && <p class="notice">{task.result}</p>}</div>
-      <Fault error={task.error} />
+      <Outcome task={task} />
+      {bot.manifest.enabled === false && (
+        <p class="notice warning">
+          It does nothing until you enable it under <a href={`#/bots/${bot.id}/settings`}>Settings</a>.
+        </p>
+      )}
       {bot.room_count === 0 && <p class="notice warning">It is in no room. Invite {bot.user_id} to one.</p>}
     </>
   );
 }
 
-export function BotPage({ id, tab = '' }: { id: string; tab?: string }): VNode {
+export function BotPage({ id, tab = '', room = '' }: { id: string; tab?: string; room?: string }): VNode {
   const loaded = useLoaded<BotView>(urlPath`/bots/${id}`, 3000);
   const current = Object.hasOwn(TABS, tab) ? (tab as keyof typeof TABS) : 'activity';
   const Tab = TABS[current];
@@ -83,7 +93,7 @@ export function BotPage({ id, tab = '' }: { id: string; tab?: string }): VNode {
               </a>
             ))}
           </nav>
-          <Tab bot={bot} />
+          <Tab bot={bot} room={room} onChange={loaded.reload} />
         </>
       )}
     </Await>

@@ -26,14 +26,14 @@ export function Bots(): VNode {
       >
         {({ id, user_id, room_count, health }) => (
           <tr key={id}>
-            <td>
+            <td class="inline">
               <a href={`#/bots/${id}`}>{id}</a>
             </td>
-            <td>
+            <td class="inline">
               <Status value={health.status} /> <span class="quiet">{health.error}</span>
             </td>
-            <td>{room_count}</td>
-            <td>{health.at && <Time at={health.at} />}</td>
+            <td data-label="Rooms">{room_count}</td>
+            <td data-label="Last call">{health.at && <Time at={health.at} />}</td>
             <td class="id">{user_id}</td>
           </tr>
         )}

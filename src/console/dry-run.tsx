@@ -4,8 +4,9 @@ import { asString } from '../support/json.ts';
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { useTask } from './hooks.ts';
+import { Revealed } from './outcome.tsx';
+import { RoomPicker } from './room-picker.tsx';
 import { Fault, Json, onFields } from './widgets.tsx';
-import { RoomList } from './rooms.tsx';
 
 function Result({ invocations, messages, reasons }: DryRunView): VNode {
   const calls = invocations.filter(({ status }) => status === 'pending');
@@ -58,11 +59,7 @@ export function Trial({ bot }: { bot: BotView }): VNode {
           Sender
           <input name="sender" placeholder="anyone" />
         </label>
-        <label>
-          Room
-          <input name="room_id" list="rooms" placeholder="one with only this bot" />
-          <RoomList bot={bot} />
-        </label>
+        <RoomPicker bot={bot} name="room_id" none="One with only this bot" />
         <label>
           Power level
           <input name="power" type="number" placeholder="the room's, or 0" />
@@ -71,8 +68,10 @@ export function Trial({ bot }: { bot: BotView }): VNode {
           <button class="primary">Try</button> Nothing is sent, and no backend is called.
         </p>
       </form>
-      <Fault error={task.error} />
-      <div role="status">{task.result && <Result {...task.result} />}</div>
+      <Revealed cause={task.error ?? task.result}>
+        <Fault error={task.error} />
+        <div role="status">{task.result && <Result {...task.result} />}</div>
+      </Revealed>
     </>
   );
 }

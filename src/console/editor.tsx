@@ -1,10 +1,11 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { explain, Refusal, type Issue } from '../support/refusal.ts';
 import { Code, type Mark } from './code.ts';
 import { useTask } from './hooks.ts';
 import { lineOf } from './locate.ts';
-import { Fault } from './widgets.tsx';
+import { Outcome } from './outcome.tsx';
+import { mayDropEdits, useUnsaved } from './unsaved.ts';
 
 export interface Saved {
   readonly revision?: string;
@@ -37,9 +38,12 @@ export function Editor({ label, load, save }: Props): VNode {
     setMarks(found);
   };
   const reload = async (): Promise<undefined> => {
-    const { text } = (held.current = await load());
-    if (code.current) code.current.text = text;
-    show(text, [], 'error');
+    const { text, revision } = await load();
+    if (!code.current) return;
+    code.current.text = text;
+    // The editor changes line endings, which must not pass for an edit.
+    held.current = { text: code.current.text, revision };
+    show(held.current.text, [], 'error');
     return undefined;
   };
   const submit = async (revision: string | undefined): Promise<ComponentChildren> => {
@@ -61,16 +65,14 @@ export function Editor({ label, load, save }: Props): VNode {
     task.run(reload);
     return () => own.destroy();
   }, []);
-  useEffect(() => {
-    const warn = (event: Event): void => {
-      if (held.current && held.current.text !== code.current?.text) event.preventDefault();
-    };
-    addEventListener('beforeunload', warn);
-    return () => removeEventListener('beforeunload', warn);
-  }, []);
+  useUnsaved(() => held.current !== undefined && held.current.text !== code.current?.text);
 
   const { error } = task;
   const isOvertaken = error instanceof Refusal && error.status === 412;
+  // A refusal's issues are listed by line instead.
+  const fault = isOvertaken
+    ? 'Someone else has changed this since you loaded it. Nothing was saved.'
+    : error && (error instanceof Refusal ? error.message : explain(error));
   return (
     <>
       <div class="card editor" ref={host} />
@@ -78,26 +80,20 @@ export function Editor({ label, load, save }: Props): VNode {
         <button class="primary" onClick={() => task.run(() => submit(held.current?.revision))}>
           Save
         </button>
-        <button onClick={() => task.run(reload)}>
+        <button onClick={() => (isOvertaken || mayDropEdits()) && task.run(reload)}>
           {isOvertaken ? 'Discard mine and load theirs' : 'Reload'}
         </button>
         {isOvertaken && <button onClick={() => task.run(() => submit(undefined))}>Overwrite theirs</button>}
       </p>
-      <div role="status">{task.result && <p class="notice">{task.result}</p>}</div>
-      <Fault
-        error={
-          isOvertaken
-            ? 'Someone else has changed this since you loaded it. Nothing was saved.'
-            : error && (error instanceof Refusal ? error.message : explain(error))
-        }
-      />
-      <ul class="marks">
-        {marks.map(({ line, message, severity }, i) => (
-          <li key={i} class={severity}>
-            <button onClick={() => code.current?.goTo(line)}>Line {line}</button> {message}
-          </li>
-        ))}
-      </ul>
+      <Outcome task={{ result: task.result, error: fault }}>
+        <ul class="marks">
+          {marks.map(({ line, message, severity }, i) => (
+            <li key={i} class={severity}>
+              <button onClick={() => code.current?.goTo(line)}>Line {line}</button> {message}
+            </li>
+          ))}
+        </ul>
+      </Outcome>
     </>
   );
 }

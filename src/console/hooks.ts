@@ -63,8 +63,11 @@ export function usePaged<Item>(route: string, everyMs: number): Paged<Item> {
 export interface Task<Result> {
   readonly result?: Result;
   readonly error?: unknown;
+  readonly isBusy?: boolean;
   /** Does nothing while an earlier run is under way. */
   readonly run: (work: () => Promise<Result>) => void;
+  /** Forgets what came of the last run. */
+  readonly clear: () => void;
 }
 
 /** The state of something that a button sets off. */
@@ -78,7 +81,7 @@ export function useTask<Result>(): Task<Result> {
       (error: unknown) => setState({ error }),
     );
   };
-  return { ...state, run };
+  return { ...state, run, clear: () => setState(({ isBusy }) => ({ isBusy })) };
 }
 
 /** The value of `read`, kept up to date through an event on the window. */

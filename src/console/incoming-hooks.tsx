@@ -1,29 +1,30 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useRef, useState } from 'preact/hooks';
 import type { BotView, HookView, SavedHookView } from '../http/responses.ts';
 import { HOOK_FORMATS } from '../model/hook.ts';
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { usePaged, useTask } from './hooks.ts';
 import { NewSecret } from './new-secret.tsx';
-import { RoomList } from './rooms.tsx';
-import { Fault, LastResult, onFields, Place, Table } from './widgets.tsx';
+import { Outcome } from './outcome.tsx';
+import { Place } from './place.tsx';
+import { RoomPicker } from './room-picker.tsx';
+import { useUnsaved } from './unsaved.ts';
+import { LastResult, onFields, Table } from './widgets.tsx';
 
 type Fields = Partial<Record<string, string>>;
 
 function HookForm({ bot, onSubmit }: { bot: BotView; onSubmit: (fields: Fields) => void }): VNode {
   const [format, setFormat] = useState<string>(HOOK_FORMATS[0]);
+  const template = useRef<HTMLTextAreaElement>(null);
+  useUnsaved(() => Boolean(template.current?.value));
   return (
     <form class="fields" onSubmit={onFields(onSubmit)}>
       <label>
         Name
         <input name="name" placeholder="alerts" autocomplete="off" required />
       </label>
-      <label>
-        Room
-        <input name="room" list="rooms" placeholder="#room:example.org" autocomplete="off" required />
-        <RoomList bot={bot} />
-      </label>
+      <RoomPicker bot={bot} name="room" />
       <label>
         Format
         <select name="format" value={format} onChange={(event) => setFormat(event.currentTarget.value)}>
@@ -35,7 +36,13 @@ function HookForm({ bot, onSubmit }: { bot: BotView; onSubmit: (fields: Fields) 
       {format === 'json' && (
         <label class="wide">
           Template (optional)
-          <textarea name="template" rows={3} spellcheck={false} placeholder="**{{ body.title }}**" />
+          <textarea
+            ref={template}
+            name="template"
+            rows={3}
+            spellcheck={false}
+            placeholder="**{{ body.title }}**"
+          />
         </label>
       )}
       <p class="row wide quiet">
@@ -72,25 +79,31 @@ export function IncomingHooks({ bot }: { bot: BotView }): VNode {
   return (
     <>
       {saved?.url ? (
-        <NewSecret noun="URL" value={saved.url} onDone={() => setSaved(undefined)} />
+        <NewSecret
+          noun="URL"
+          recovery="Saving the hook again under this name shows the same URL."
+          value={saved.url}
+          onDone={() => setSaved(undefined)}
+        />
       ) : (
-        <HookForm bot={bot} onSubmit={create} />
+        <HookForm key={saved} bot={bot} onSubmit={create} />
       )}
-      <div role="status">
-        {saved?.url === null && <p class="notice">{saved.name} is saved. Its URL stays as it was.</p>}
-      </div>
-      <Fault error={task.error} />
+      <Outcome
+        task={{
+          result: saved?.url === null && `${saved.name} is saved. Its URL stays as it was.`,
+          error: task.error,
+        }}
+      />
       <Table
         paged={paged}
         columns={['Name', 'Room', 'Format', 'Last result', 'Action']}
         empty="This bot has no hooks."
-        stacks
       >
         {(hook) => (
           <tr key={hook.name}>
             <td class="name">{hook.name}</td>
-            <td class="id">
-              <Place roomId={hook.room_id} />
+            <td class="place">
+              <Place botId={bot.id} roomId={hook.room_id} />
             </td>
             <td class="name">
               {hook.format}

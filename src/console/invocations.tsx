@@ -5,7 +5,9 @@ import { INVOCATION_STATUSES, replayObstacle, summarize } from '../model/invocat
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { useLoaded, usePaged, useTask } from './hooks.ts';
-import { Await, Fault, Place, Status, Table, Time } from './widgets.tsx';
+import { Outcome } from './outcome.tsx';
+import { Place } from './place.tsx';
+import { Await, Status, Table, Time } from './widgets.tsx';
 
 const LIVE_MS = 1500;
 
@@ -44,11 +46,11 @@ function Detail({ id }: { id: string }): VNode {
     replay.run(() => call('POST', urlPath`/invocations/${id}/replay`).then(loaded.reload));
   return (
     <Await loaded={loaded}>
-      {({ tries, sends, status, type, room_id }) => (
+      {({ tries, sends, status, type, bot_id, room_id }) => (
         <div class="detail">
           <Steps name="Tries at the backend" steps={tries} none="The backend has not been called." />
           <Steps name="Sends to the room" steps={sends} none="Nothing has been sent." />
-          <p class="row id quiet">
+          <p class="row quiet">
             {(!replayObstacle({ type, status }) ||
               (status === 'failed' && sends.some(({ error }) => error))) && (
               <button class="primary" onClick={run}>
@@ -56,10 +58,10 @@ function Detail({ id }: { id: string }): VNode {
               </button>
             )}
             <span>
-              {id} in <Place roomId={room_id} />
+              <span class="id">{id}</span> in <Place botId={bot_id} roomId={room_id} />
             </span>
           </p>
-          <Fault error={replay.error} />
+          <Outcome task={replay} />
         </div>
       )}
     </Await>
@@ -72,7 +74,7 @@ export function Invocations({ bot }: { bot?: string }): VNode {
   const [open, setOpen] = useState<string>();
   const query = new URLSearchParams({ limit: '50', ...(bot && { bot }), ...(status && { status }) });
   const paged = usePaged<InvocationView>(`/invocations?${query.toString()}`, LIVE_MS);
-  const columns = ['Time', ...(bot ? [] : ['Bot']), 'What', 'Sender', 'Outcome'];
+  const columns = ['Time', ...(bot ? [] : ['Bot']), 'What', 'Sender and room', 'Outcome'];
   const empty = status
     ? `No invocation is ${status}.`
     : 'Nothing has run yet. If a message got no answer and is not here, no bot took it for a command: try it on the page of the bot.';
@@ -91,11 +93,11 @@ export function Invocations({ bot }: { bot?: string }): VNode {
         {(item) => (
           <Fragment key={item.id}>
             <tr>
-              <td>
+              <td class="inline">
                 <Time at={item.created_at} />
               </td>
               {!bot && (
-                <td>
+                <td class="inline">
                   <a href={`#/bots/${item.bot_id}`}>{item.bot_id}</a>
                 </td>
               )}
@@ -108,7 +110,14 @@ export function Invocations({ bot }: { bot?: string }): VNode {
                   {summarize(item)}
                 </button>
               </td>
-              <td class="id">{item.sender}</td>
+              <td class="place">
+                <div class="id">{item.sender}</div>
+                {item.room_id && (
+                  <div class="quiet clipped">
+                    <Place botId={item.bot_id} roomId={item.room_id} />
+                  </div>
+                )}
+              </td>
               <td>
                 <Status value={item.status} /> <span class="quiet">{item.error ?? item.warning}</span>
               </td>

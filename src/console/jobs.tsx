@@ -3,7 +3,9 @@ import type { BotView, JobView } from '../http/responses.ts';
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { usePaged, useTask } from './hooks.ts';
-import { Fault, Place, Status, Table, Time } from './widgets.tsx';
+import { Outcome } from './outcome.tsx';
+import { Place } from './place.tsx';
+import { Status, Table, Time } from './widgets.tsx';
 
 /** What waits for a bot, and what was set aside. */
 export function Jobs({ bot }: { bot: BotView }): VNode {
@@ -22,12 +24,11 @@ export function Jobs({ bot }: { bot: BotView }): VNode {
           </button>
         </p>
       )}
-      <Fault error={task.error} />
+      <Outcome task={task} />
       <Table
         paged={paged}
         columns={['Since', 'Kind', 'Room', 'State', 'Action']}
         empty="Nothing is waiting, and nothing was set aside."
-        stacks
       >
         {({ id, created_at, invocation_id, kind, room_id, state, error }) => (
           <tr key={id}>
@@ -37,8 +38,8 @@ export function Jobs({ bot }: { bot: BotView }): VNode {
             <td>
               <Status value={kind} /> <div class="id quiet whole">{invocation_id}</div>
             </td>
-            <td class="id">
-              <Place roomId={room_id} />
+            <td class="place">
+              <Place botId={bot.id} roomId={room_id} />
             </td>
             <td>
               <Status value={state.replace('_', '-')} /> <span class="quiet">{error}</span>

@@ -3,9 +3,11 @@ import { Refusal } from '../support/refusal.ts';
 import { request, session } from './api.ts';
 import { BotPage } from './bot-page.tsx';
 import { Bots } from './bots.tsx';
-import { NewBot } from './documents.tsx';
 import { useTask, useWindowValue } from './hooks.ts';
 import { Invocations } from './invocations.tsx';
+import { NewBot } from './manifest.tsx';
+import { useAddress } from './navigation.ts';
+import { mayDropEdits } from './unsaved.ts';
 import { Fault, onFields } from './widgets.tsx';
 
 async function signIn(token: string): Promise<void> {
@@ -37,9 +39,9 @@ function SignIn(): VNode {
   );
 }
 
-function pageAt([section, id, tab]: readonly string[]): VNode {
+function pageAt([section, id, tab, room]: readonly string[]): VNode {
   if (section === 'new') return <NewBot />;
-  if (section === 'bots' && id) return <BotPage key={id} id={id} tab={tab} />;
+  if (section === 'bots' && id) return <BotPage key={id} id={id} tab={tab} room={room} />;
   if (section !== 'invocations') return <Bots />;
   return (
     <>
@@ -51,9 +53,7 @@ function pageAt([section, id, tab]: readonly string[]): VNode {
 
 function App(): VNode {
   const isSignedIn = useWindowValue('session', session.token) !== null;
-  const place = useWindowValue('hashchange', () => location.hash)
-    .split('/')
-    .slice(1);
+  const place = useAddress();
   const isLog = place[0] === 'invocations';
   return (
     <>
@@ -71,7 +71,7 @@ function App(): VNode {
                 Invocations
               </a>
             </nav>
-            <button onClick={() => session.set(null)}>Sign out</button>
+            <button onClick={() => mayDropEdits() && session.set(null)}>Sign out</button>
           </>
         )}
       </header>

@@ -3,10 +3,12 @@ import type { BotView, RoomView } from '../http/responses.ts';
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { usePaged, useTask } from './hooks.ts';
-import { Fault, onFields, Status, Table } from './widgets.tsx';
+import { Outcome } from './outcome.tsx';
+import { RoomName } from './place.tsx';
+import { onFields, Status, Table } from './widgets.tsx';
 
 export function Rooms({ bot }: { bot: BotView }): VNode {
-  const paged = usePaged<RoomView>(urlPath`/bots/${bot.id}/rooms?limit=100`, 3000);
+  const paged = usePaged<RoomView>(urlPath`/bots/${bot.id}/rooms?names=true&limit=100`, 3000);
   const task = useTask<void>();
   const change = (method: string, room: string): void =>
     task.run(() => call(method, urlPath`/bots/${bot.id}/rooms/${room}`).then(paged.reload));
@@ -16,34 +18,48 @@ export function Rooms({ bot }: { bot: BotView }): VNode {
         <input name="room" aria-label="Room ID or alias" placeholder="#room:example.org" required />
         <button>Join</button>
       </form>
-      <Fault error={task.error} />
-      <Table paged={paged} columns={['Room', 'Status', 'Commands', 'Action']} empty="No rooms.">
-        {({ room_id, status, encrypted, problem, commands_published, commands_problem }) => (
+      <Outcome task={task} />
+      <Table paged={paged} columns={['Room', 'Status', 'Commands', 'Config', 'Action']} empty="No rooms.">
+        {({
+          room_id,
+          name,
+          alias,
+          has_override,
+          status,
+          encrypted,
+          problem,
+          commands_published,
+          commands_problem,
+        }) => (
           <tr key={room_id}>
-            <td class="id">{room_id}</td>
+            <td class="place">
+              <RoomName roomId={room_id} name={name ?? alias} />
+              {name && <div class="id quiet">{alias}</div>}
+              {(name ?? alias) && <div class="id quiet">{room_id}</div>}
+            </td>
             <td>
               <Status value={status} /> {encrypted && <Status value="encrypted" />}{' '}
               <span class="error">{problem}</span>
             </td>
-            <td>{commands_problem ?? (commands_published ? 'Published' : 'None published')}</td>
+            <td class="name" data-label="Commands">
+              {commands_problem ?? (commands_published ? 'Published' : 'None published')}
+            </td>
             <td>
-              <button onClick={() => confirm(`Leave ${room_id}?`) && change('DELETE', room_id)}>Leave</button>
+              <a href={urlPath`#/bots/${bot.id}/config/${room_id}`}>
+                {has_override ? 'Edit override' : 'Add override'}
+              </a>{' '}
+              {has_override && <Status value="overridden" />}
+            </td>
+            <td class="actions">
+              <button
+                onClick={() => confirm(`Leave ${name ?? alias ?? room_id}?`) && change('DELETE', room_id)}
+              >
+                Leave
+              </button>
             </td>
           </tr>
         )}
       </Table>
     </>
-  );
-}
-
-/** Offers the bot's rooms to the inputs that have `list="rooms"`. */
-export function RoomList({ bot }: { bot: BotView }): VNode {
-  const { data } = usePaged<RoomView>(urlPath`/bots/${bot.id}/rooms?limit=100`, 60_000);
-  return (
-    <datalist id="rooms">
-      {data?.items.map(({ room_id }) => (
-        <option key={room_id} value={room_id} />
-      ))}
-    </datalist>
   );
 }

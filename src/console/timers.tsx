@@ -3,7 +3,9 @@ import type { BotView, TimerView } from '../http/responses.ts';
 import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { usePaged, useTask } from './hooks.ts';
-import { Fault, Json, LastResult, Place, Table, Time } from './widgets.tsx';
+import { Outcome } from './outcome.tsx';
+import { Place } from './place.tsx';
+import { Json, LastResult, Table, Time } from './widgets.tsx';
 
 export function Timers({ bot }: { bot: BotView }): VNode {
   const path = urlPath`/bots/${bot.id}/timers`;
@@ -15,12 +17,11 @@ export function Timers({ bot }: { bot: BotView }): VNode {
   };
   return (
     <>
-      <Fault error={task.error} />
+      <Outcome task={task} />
       <Table
         paged={paged}
         columns={['Due', 'Timer', 'Room', 'Last result', 'Action']}
         empty="This bot has no timers. A schedule action sets one, and so do the manifest's schedules."
-        stacks
       >
         {(timer) => (
           <tr key={timer.id}>
@@ -45,8 +46,8 @@ export function Timers({ bot }: { bot: BotView }): VNode {
                 </details>
               )}
             </td>
-            <td class="id">
-              <Place roomId={timer.room_id} />
+            <td class="place">
+              <Place botId={bot.id} roomId={timer.room_id} />
             </td>
             <td class="result">
               <LastResult last={timer.last} none="Has not fired yet" />

@@ -6,8 +6,9 @@ import { urlPath } from '../support/paths.ts';
 import { call } from './api.ts';
 import { usePaged, useTask } from './hooks.ts';
 import { NewSecret } from './new-secret.tsx';
+import { Outcome } from './outcome.tsx';
 import { Permissions } from './permissions.tsx';
-import { Fault, onFields, Table, Time } from './widgets.tsx';
+import { onFields, Table, Time } from './widgets.tsx';
 
 type TokenView = z.output<typeof tokenView>;
 type IssuedToken = TokenView & { token: string };
@@ -47,13 +48,8 @@ export function Tokens({ bot }: { bot: BotView }): VNode {
           <button>Create token</button>
         </form>
       )}
-      <Fault error={task.error} />
-      <Table
-        paged={paged}
-        columns={['Name', 'ID', 'Created', 'Action']}
-        empty="This bot has no tokens."
-        stacks
-      >
+      <Outcome task={task} />
+      <Table paged={paged} columns={['Name', 'ID', 'Created', 'Action']} empty="This bot has no tokens.">
         {(token) => (
           <tr key={token.id}>
             <td>{token.name || <span class="quiet">No name</span>}</td>

@@ -1,4 +1,5 @@
 import type { ComponentChildren, VNode } from 'preact';
+import { stringify } from 'yaml';
 import type { HookView } from '../http/responses.ts';
 import { explain } from '../support/refusal.ts';
 import type { Loaded, Paged } from './hooks.ts';
@@ -25,12 +26,6 @@ export function Time({ at }: { at: string }): VNode {
   );
 }
 
-/** Work may concern no room, and a user ID stands for the direct chat with that user. */
-export function Place({ roomId }: { roomId: string | null }): VNode {
-  if (!roomId) return <span class="quiet">no room</span>;
-  return <span>{roomId.startsWith('@') ? `the direct chat with ${roomId}` : roomId}</span>;
-}
-
 /** What came of a timer's latest firing, or of a hook's latest request. */
 export function LastResult({ last, none }: { last: HookView['last']; none: string }): VNode {
   if (!last) return <span class="quiet">{none}</span>;
@@ -44,6 +39,10 @@ export function LastResult({ last, none }: { last: HookView['last']; none: strin
 
 export function Json({ value }: { value: unknown }): VNode {
   return <pre>{JSON.stringify(value, null, 2)}</pre>;
+}
+
+export function Yaml({ value }: { value: unknown }): VNode {
+  return <pre>{stringify(value, { lineWidth: 0 })}</pre>;
 }
 
 /** Shows that something is loading, why it failed, or the thing itself. */
@@ -64,12 +63,10 @@ interface TableProps<Item> {
   readonly paged: Paged<Item>;
   readonly columns: readonly string[];
   readonly empty: ComponentChildren;
-  /** On a narrow screen each row's cells go one below another, so that its buttons stay in sight. */
-  readonly stacks?: boolean;
   readonly children: (item: Item) => VNode;
 }
 
-export function Table<Item>({ paged, columns, empty, stacks, children }: TableProps<Item>): VNode {
+export function Table<Item>({ paged, columns, empty, children }: TableProps<Item>): VNode {
   return (
     <>
       <Await loaded={paged}>
@@ -78,7 +75,7 @@ export function Table<Item>({ paged, columns, empty, stacks, children }: TablePr
             <p class="empty">{empty}</p>
           ) : (
             <div class="card scroll">
-              <table class={stacks ? 'stacks' : undefined}>
+              <table>
                 <thead>
                   <tr>
                     {columns.map((column) => (

@@ -1,88 +1,11 @@
-import { existsSync } from 'node:fs';
-import { chromium } from 'playwright-core';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { status } from '../support/backend.ts';
+import { expectToFit, useConsole } from '../support/console.ts';
 import { echo } from '../support/site.ts';
 import { BO, useWorld } from '../support/world.ts';
 
 const world = useWorld();
-let browser;
-
-beforeAll(async () => {
-  const executablePath = [process.env.CHROMIUM, '/usr/bin/chromium', '/usr/bin/google-chrome'].find(
-    (path) => path && existsSync(path),
-  );
-  if (!executablePath) throw new Error('Install Chromium, or name its program in CHROMIUM.');
-  browser = await chromium.launch({
-    executablePath,
-    args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
-  });
-});
-afterAll(() => browser?.close());
-
-/** A signed-in page. The test fails on a script error, a policy violation, or a request to another origin. */
-async function open({ onTestFinished }, place = '', token = world.installation.adminToken) {
-  const { origin } = new URL(world.installation.apiUrl);
-  const page = await browser.newPage({ viewport: { width: 1200, height: 800 }, locale: 'en-GB' });
-  const faults = [];
-  page.on('pageerror', (error) => faults.push(error.message));
-  page.on('console', (line) => /Content Security|Trusted/.test(line.text()) && faults.push(line.text()));
-  page.on('request', (request) => request.url().startsWith(origin) || faults.push(request.url()));
-  const dialogs = { asked: [], agrees: true };
-  page.on('dialog', (dialog) => {
-    dialogs.asked.push(dialog.message());
-    return dialogs.agrees ? dialog.accept() : dialog.dismiss();
-  });
-  onTestFinished(async () => {
-    await page.close();
-    expect(faults).toEqual([]);
-  });
-  await page.goto(`${origin}/#/${place}`);
-  await page.getByLabel('Admin token').fill(token);
-  await page.keyboard.press('Enter');
-  return Object.assign(page, {
-    dialogs,
-    /** Changes the gateway's answers to the page at one path of the API. */
-    amend: (path, change) =>
-      page.route(
-        ({ pathname }) => pathname === `/api/v1${path}`,
-        async (route) =>
-          route.fulfill({ json: change((await world.api('GET', route.request().url())).body) }),
-      ),
-    sees: (text) => expect.poll(() => page.locator('main').innerText()).toMatch(text),
-    push: (name) => page.getByRole('button', { name, exact: true }).press('Enter'),
-    async write(text) {
-      await page.locator('.cm-line').first().filter({ hasText: /./ }).waitFor();
-      await page.locator('.cm-content').press('ControlOrMeta+a');
-      await page.keyboard.insertText(text);
-    },
-    /** Set SCREENSHOTS to a folder to look at them. */
-    shoot: (name) =>
-      process.env.SCREENSHOTS && page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}.png` }),
-  });
-}
-
-/** On a wide, a dark and a narrow screen, nothing is out of sight to the side, and no button is squeezed. */
-async function expectToFit(page, name) {
-  for (const [look, width, colorScheme] of [
-    ['narrow', 360, 'light'],
-    ['middle', 800, 'light'],
-    ['dark', 1200, 'dark'],
-    ['wide', 1200, 'light'],
-  ]) {
-    await page.setViewportSize({ width, height: 800 });
-    await page.emulateMedia({ colorScheme });
-    await page.shoot(`${name}-${look}`);
-    const hidden = await page
-      .locator('html, .scroll')
-      .evaluateAll((boxes) => Math.max(...boxes.map((box) => box.scrollWidth - box.clientWidth)));
-    expect.soft(hidden, `pixels out of sight on the ${look} screen`).toBe(0);
-    const heights = await page
-      .locator('main button')
-      .evaluateAll((all) => all.map((one) => one.offsetHeight));
-    expect.soft(Math.max(...heights), `a button's label is broken on the ${look} screen`).toBeLessThan(40);
-  }
-}
+const open = useConsole(world);
 
 test('a wrong token is refused, the right one shows the empty state, and signing out forgets it', async (context) => {
   const page = await open(context, '', 'not-the-token');
@@ -146,7 +69,7 @@ test.for([
   async ([tab, text, interfere, read, values], context) => {
     const bot = await world.addBot({ config: { base: '# A number\na: 1\n' } });
     const page = await open(context, `bots/${bot.id}/${tab}`);
-    await expect.poll(() => page.locator('.cm-content').innerText()).toContain('# A number');
+    await page.edits('# A number');
     await page.write(text);
     await interfere(bot);
     await page.push('Save');
@@ -187,11 +110,13 @@ test('invocations appear live, text stays text, and a failed one can be replayed
   expect(await page.locator('main img').count()).toBe(0);
   await page.getByRole('link', { name: 'Bots' }).press('Enter');
   await page.sees(new RegExp(`1 failed.*${bot.id}\\s+failing`, 's'));
-  await page.shoot('bots');
+  await expectToFit(page, 'bots');
 
   bot.handler = echo;
   await page.getByRole('link', { name: bot.id, exact: true }).press('Enter');
   await page.getByRole('button', { name: /echo text=/ }).press('Enter');
+  await page.sees('Replay');
+  await expectToFit(page, 'activity');
   await page.push('Replay');
   await page.sees(/succeeded.*Answered 200/s);
   await expect.poll(room.answers).toContain(markup);
@@ -203,8 +128,6 @@ test('a bot is pinged, taken out of a room and deleted, and an outage is shown',
   await page.sees(room.id);
   await page.push('Ping backend');
   await page.sees('The backend answered in');
-  await page.setViewportSize({ width: 420, height: 700 });
-  await page.shoot('narrow');
   await page.push('Leave');
   await page.sees('It is in no room');
   await page.route('**/api/**', (route) => route.abort());
@@ -369,11 +292,12 @@ test('timers show their state and last result on any screen, and deleting one as
 
 async function createHook(page, name, room) {
   await page.getByLabel('Name').fill(name);
-  await page.getByLabel('Room').fill(room);
+  await page.getByRole('combobox', { name: 'Room' }).selectOption({ label: 'Another room…' });
+  await page.getByLabel('ID or alias').fill(room);
   await page.push('Create hook');
 }
 
-test("a new hook's URL is shown once and posts to the room, until the hook is deleted", async (context) => {
+test("a new hook's URL is shown until Done, and posts to the room, until the hook is deleted", async (context) => {
   const { bot, room } = await world.scene();
   const page = await open(context, `bots/${bot.id}/hooks`);
   await page.sees('This bot has no hooks');
@@ -381,7 +305,8 @@ test("a new hook's URL is shown once and posts to the room, until the hook is de
   await page.getByLabel('Template').fill('Build {{ body.number }} is done.');
   await createHook(page, 'builds', room.id);
   const url = await page.getByLabel('New URL').inputValue();
-  await page.sees(/builds.*No request yet/s);
+  await page.sees(/Saving the hook again.*builds.*No request yet/s);
+  expect(await page.locator('main').innerText()).not.toContain('only now');
   await expectToFit(page, 'hook-url');
   const request = { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{"number":7}' };
   const post = async () => (await fetch(url, request)).status;
@@ -396,12 +321,14 @@ test("a new hook's URL is shown once and posts to the room, until the hook is de
   expect(await page.getByLabel('New URL').count()).toBe(0);
   expect(await page.content()).not.toContain(url);
   await expectToFit(page, 'hooks');
+  await createHook(page, 'builds', room.id);
+  expect(await page.getByLabel('New URL').inputValue()).toBe(url);
   await page
     .getByRole('row', { name: /builds/ })
     .getByRole('button')
     .press('Enter');
   await page.sees('This bot has no hooks');
-  expect(page.dialogs.asked).toEqual([expect.stringContaining('Delete the hook builds?')]);
+  expect(page.dialogs.asked).toContainEqual(expect.stringContaining('Delete the hook builds?'));
   expect(await post()).toBe(404);
 });
 
