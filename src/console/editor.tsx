@@ -35,7 +35,7 @@ export function Editor({ label, load, save }: Props): VNode {
       severity,
     }));
     if (code.current?.text === text) code.current.mark(found);
-    setMarks(found);
+    setMarks(found.toSorted((a, b) => a.line - b.line));
   };
   const reload = async (): Promise<undefined> => {
     const { text, revision } = await load();

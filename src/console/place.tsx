@@ -32,7 +32,7 @@ function NamedRoom({ botId, roomId }: { botId: string; roomId: string }): VNode 
 /** Anyone can give a room any name, so it is kept from reordering the text around it. */
 export function RoomName({ roomId, name }: { roomId: string; name?: string | null }): VNode {
   return (
-    <bdi class={name ? 'room' : 'id'} title={roomId}>
+    <bdi class={name ? undefined : 'id'} title={roomId}>
       {name ?? roomId}
     </bdi>
   );

@@ -14,7 +14,7 @@ export function Rooms({ bot }: { bot: BotView }): VNode {
     task.run(() => call(method, urlPath`/bots/${bot.id}/rooms/${room}`).then(paged.reload));
   return (
     <>
-      <form class="row" onSubmit={onFields(({ room = '' }) => change('PUT', room.trim()))}>
+      <form class="row chooser" onSubmit={onFields(({ room = '' }) => change('PUT', room.trim()))}>
         <input name="room" aria-label="Room ID or alias" placeholder="#room:example.org" required />
         <button>Join</button>
       </form>

@@ -128,6 +128,7 @@ test("on a phone, a save's faults come into sight by themselves", async (context
   await page.setViewportSize({ width: 360, height: 560 });
   await page.write('sigil: 5\nenabled: maybe\n');
   await page.push('Save');
+  await page.sees(/Line 1 sigil.*Line 2 enabled/s);
   const bottom = () =>
     page
       .locator('.marks li')

@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
-import { ROOT } from '../../dev/paths.ts';
-
-/** A real image, which Synapse can make thumbnails of and a browser can draw. */
-export const PNG = readFileSync(`${ROOT}/docs/console.png`);
+/** A green square of 8 by 8 pixels. */
+export const PNG = Buffer.from(
+  'iVBORw0KGgoAAAANSUhEUgAAAAgAAAAICAIAAABLbSncAAAAEUlEQVR42mPgzovHihiGlgQABQM2AR5N3qYAAAAASUVORK5CYII=',
+  'base64',
+);
 export const SVG = Buffer.from('<svg xmlns="http://www.w3.org/2000/svg" width="8" height="8"></svg>');
