@@ -79,7 +79,7 @@ test('what bots get prints applies again, and a dry run shows a diff and changes
   const refused = await cli('apply', '--dry-run', '--json', file);
   expect([refused.code, JSON.parse(refused.stdout)[0].issues]).toEqual([
     1,
-    [{ path: 'sigl', message: 'unknown key; did you mean sigil?' }],
+    [{ line: 2, path: 'sigl', message: 'unknown key; did you mean sigil?' }],
   ]);
 });
 
