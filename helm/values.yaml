@@ -42,7 +42,7 @@ retentionDays: 7
 logLevel: info
 
 # Manifests to apply at start: a list, or a map by ID. Each is a map or YAML text.
-# Helm sorts the keys of a map, so the chart refuses a map in which their order matters. Text is passed on as it is.
+# Helm sorts the keys of a map, so the chart refuses or warns of a map in which their order matters. Text is passed on as it is.
 bots:
 # More environment, such as the variables that `secret: {env: NAME}` names.
 extraEnv: []

@@ -6,13 +6,7 @@ one whose meaning that may have changed. Each takes a list of a path and what is
 {{- $path := first . -}}
 {{- $bot := last . -}}
 {{- include "botgate.checkNumbers" . -}}
-{{- range $i, $command := $bot.commands -}}
-{{- include "botgate.checkHelp" (list (printf "%s.commands.%v" $path $i) $command) -}}
-{{- end -}}
 {{- if kindIs "map" $bot.react -}}
-{{- if gt (len ($bot.react.rules | default dict)) 1 -}}
-{{- include "botgate.needsText" (list (printf "%s.react.rules" $path) "sorts a map's keys, which would reorder these rules") -}}
-{{- end -}}
 {{- range $section := list "rules" "templates" -}}
 {{- range $name, $owner := get $bot.react $section | default dict -}}
 {{- if and (kindIs "map" $owner) (kindIs "map" $owner.variables) -}}
@@ -25,8 +19,24 @@ one whose meaning that may have changed. Each takes a list of a path and what is
 {{- end -}}
 {{- end -}}
 
+{{/* Lines for the notes, on an order that often does not matter. Values that work today must not be refused for it. */}}
+{{- define "botgate.orderWarnings" -}}
+{{- $path := first . -}}
+{{- $bot := last . -}}
+{{- range $i, $command := $bot.commands -}}
+{{- include "botgate.helpWarnings" (list (printf "%s.commands.%v" $path $i) $command) -}}
+{{- end -}}
+{{- if and (kindIs "map" $bot.react) (gt (len ($bot.react.rules | default dict)) 1) -}}
+{{- include "botgate.advice" (list (printf "%s.react.rules" $path) "sorts a map's keys, so these rules are tried in the order of their names") -}}
+{{- end -}}
+{{- end -}}
+
+{{- define "botgate.advice" -}}
+{{- printf "%s: Helm %s. Give this manifest as text, with its id: after a |, or with --set-file.\n" (first .) (last .) -}}
+{{- end -}}
+
 {{- define "botgate.needsText" -}}
-{{- fail (printf "%s: Helm %s. Give this manifest as text, with its id: after a |, or with --set-file." (first .) (last .)) -}}
+{{- fail (trim (include "botgate.advice" .)) -}}
 {{- end -}}
 
 {{- define "botgate.checkNumbers" -}}
@@ -41,15 +51,15 @@ one whose meaning that may have changed. Each takes a list of a path and what is
 {{- end -}}
 
 {{/* The first language of a command's or an argument's help is the one that the room sees. */}}
-{{- define "botgate.checkHelp" -}}
+{{- define "botgate.helpWarnings" -}}
 {{- $owner := last . -}}
 {{- if kindIs "map" $owner -}}
 {{- if and (kindIs "map" $owner.help) (gt (len $owner.help) 1) -}}
-{{- include "botgate.needsText" (list (printf "%s.help" (first .)) "sorts a map's keys, which may change the language that comes first") -}}
+{{- include "botgate.advice" (list (printf "%s.help" (first .)) "sorts a map's keys, which may change the language that comes first") -}}
 {{- end -}}
 {{- range $key := list "arguments" "subcommands" -}}
 {{- range $i, $item := get $owner $key | default list -}}
-{{- include "botgate.checkHelp" (list (printf "%s.%s.%v" (first $) $key $i) $item) -}}
+{{- include "botgate.helpWarnings" (list (printf "%s.%s.%v" (first $) $key $i) $item) -}}
 {{- end -}}
 {{- end -}}
 {{- end -}}

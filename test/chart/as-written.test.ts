@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { decoded, fileWith, refusal, render } from './helm.ts';
+import { decoded, fileWith, notes, refusal, render } from './helm.ts';
 import { podOf } from './pod.ts';
 
 test.for([
@@ -76,14 +76,19 @@ test.for([
     { react: { templates: { t: { variables: { url: 'a', text: '$${url}' } } } } },
     'react.templates.t.variables',
   ],
+])('the manifest %j is refused as a map, as its order matters', async ([bot, path]) =>
+  expect(await refusal({ bots: { a: bot } })).toMatch(`bots.a.${path}: Helm sorts`),
+);
+
+test.for([
   [{ react: { rules: { b: {}, a: {} } } }, 'react.rules'],
   [{ commands: [{ help: HELP }] }, 'commands.0.help'],
   [
     { commands: [{ subcommands: [{ arguments: [{ help: HELP }] }] }] },
     'commands.0.subcommands.0.arguments.0.help',
   ],
-])('the manifest %j is refused as a map, as its order matters', async ([bot, path]) =>
-  expect(await refusal({ bots: { a: bot } })).toMatch(`bots.a.${path}: Helm sorts`),
+])('the manifest %j is still taken as a map, with a warning', async ([bot, path]) =>
+  expect(await notes({ bots: { a: bot } })).toMatch(`bots.a.${path}: Helm sorts`),
 );
 
 test('a manifest may be a map where sorting does no harm', async () => {
