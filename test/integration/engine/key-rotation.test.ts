@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import pg from 'pg';
 import { expect, test } from 'vitest';
 import { SEALED_PLACES } from '../../../src/store/key-rotation.ts';
 import { Keyring } from '../../../src/support/secrets.ts';
@@ -106,13 +107,15 @@ test(
         }
       }).length;
     // The lock on one record holds the rotation there.
-    await world.sql(`begin; select from device_records where name = 'r50' for update`);
+    const locker = new pg.Client(world.env.BOTGATE_DATABASE_URL);
+    await locker.connect();
+    await locker.query(`begin; select from device_records where name = 'r50' for update`);
     Object.assign(world.env, { BOTGATE_SECRET_KEY: key, BOTGATE_PREVIOUS_SECRET_KEY: old });
     const replicas = await twoReplicas(world);
     await expect.poll(opened, { timeout: 60_000 }).toBeGreaterThan(0);
     await Promise.all(replicas.map(({ process }) => process.stop('SIGKILL')));
     expect(await opened()).toBeLessThan(200);
-    await world.sql('rollback');
+    await locker.end();
 
     await expect(world.start({ BOTGATE_PREVIOUS_SECRET_KEY: '' })).rejects.toThrow(
       /keep that key as BOTGATE_PREVIOUS_SECRET_KEY/,

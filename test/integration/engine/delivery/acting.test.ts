@@ -102,7 +102,7 @@ test('an action for a room that the bot is not in, or for an unknown alias, fail
   world.hs.aliases.set('#foreign:a.example', foreign.id);
   for (const [place, cause, status] of [
     [foreign.id, 'is not in that room', 409],
-    ['#foreign:a.example', 'is not in that room', 409],
+    ['#foreign:a.example', 'Invite @bot_', 409],
     ['#none:a.example', 'No room with the alias', 404],
   ]) {
     expect(await room.ask(`!echo ${place}`)).toEqual([expect.stringContaining('Sorry')]);
