@@ -1,9 +1,9 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { lineOf } from '../support/locate.ts';
 import { explain, Refusal, type Issue } from '../support/refusal.ts';
 import { Code, type Mark } from './code.ts';
 import { useTask } from './hooks.ts';
-import { lineOf } from './locate.ts';
 import { Outcome } from './outcome.tsx';
 import { mayDropEdits, useUnsaved } from './unsaved.ts';
 
