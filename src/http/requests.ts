@@ -53,10 +53,10 @@ export function unknownToken(message = 'This token is not valid here.'): Refusal
 }
 
 /** A JSON body, which may be left out if the schema needs nothing. */
-export function options<T>(schema: z.ZodType<T>): Body<T> {
+export function options<T>(schema: z.ZodType<T>, what = 'The body'): Body<T> {
   const read = async (request: Request): Promise<T> => {
     const text = (await readBody(request, SMALL_BODY_BYTES, 'The body')).toString();
-    return validate(schema, text === '' ? {} : parseJsonBody(text, 'The body'), 'The body');
+    return validate(schema, text === '' ? {} : parseJsonBody(text, 'The body'), what);
   };
   return { schema, read };
 }

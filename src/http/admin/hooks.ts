@@ -84,7 +84,7 @@ export function hookOperations(
       id: 'saveHook',
       route: 'PUT /bots/{id}/hooks/{name}',
       summary: 'Make or change an incoming hook. It keeps its URL unless you give a token',
-      body: options(hookSchema),
+      body: options(hookSchema, 'The hook'),
       statuses: [200, 201],
       result: savedHookView,
       async handle({ params: { id, name }, body: { room, format, template = null, token }, response }) {

@@ -1,5 +1,6 @@
 import type { Catalogue } from '../../engine/bots/catalogue.ts';
 import type { Places } from '../../engine/delivery/places.ts';
+import { placeSchema } from '../../language/actions/schema.ts';
 import type { Commit } from '../../model/changes.ts';
 import { isRoomAlias } from '../../model/identifiers.ts';
 import { givenKey } from '../../model/timer.ts';
@@ -12,7 +13,7 @@ import { page, pageSchema, queryText } from '../requests.ts';
 import { pageOf, showLast, type TimerView, timerView } from '../responses.ts';
 
 const filterSchema = pageSchema.extend({
-  room: queryText.optional().describe("A room's ID or alias."),
+  room: placeSchema.optional().describe("A room's ID or alias."),
   cursor: queryText.regex(/^\d{1,15}\.\w+$/, 'must be the next_cursor of the page before').optional(),
 });
 
@@ -62,7 +63,12 @@ export function timerOperations(
       access,
       async handle({ params }) {
         const timer = await findTimer(db, catalogue.get(params.id).id, params.timer);
-        if (!timer) throw Refusal.notFound('This bot has no timer with this ID. It may have fired.');
+        if (!timer)
+          throw Refusal.notFound(
+            params.timer.startsWith('tmr_')
+              ? 'This bot has no timer with this ID. It may have fired.'
+              : "Give the timer's ID, which starts with tmr_, and not its key.",
+          );
         if (timer.roomId === '')
           throw Refusal.conflict(
             `This timer is the schedule ${quote(timer.key)}. Remove it from the manifest.`,
