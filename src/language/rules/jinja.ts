@@ -47,11 +47,24 @@ function pick(from: unknown, chance: number): unknown {
   return Array.isArray(items) ? items[Math.floor(chance * items.length)] : undefined;
 }
 
+const WORDING: readonly (readonly [RegExp, string])[] = [
+  [/\(in [<\w>]+:(\d+)\)/, 'on line $1'],
+  [/unexpected end of input, expected/, 'the template ends too soon, before'],
+  [/unexpected end of string/, 'a quote is never closed'],
+  [/unexpected identifier/, 'a name stands where it cannot'],
+  [/(?<=(before|expected) )identifier/, 'a name'],
+  [/end of variable block/, '}}'],
+  [/end of block/, '%} or an end tag such as {% endif %}'],
+  [/unknown statement/, 'there is no tag'],
+  [/unknown method: undefined has no method named/, 'a value that is missing has no method'],
+  [/\bsequence\b/g, 'list'],
+];
+
 /** The engine traps when it cannot get memory. As it works out constants early, that can happen when compiling. */
 export function describeFailure(error: unknown): string {
   return error instanceof Error && error.name === 'RuntimeError'
     ? `it needs more than the limit of ${describeBytes(LIMITS.templateBytes)} of memory`
-    : explain(error).replace(/\(in [<\w>]+:(\d+)\)/, 'on line $1');
+    : WORDING.reduce((text, [jargon, plain]) => text.replace(jargon, plain), explain(error));
 }
 
 /** The one engine that all templates share. Nothing is awaited while it runs, so they never meet in it. */

@@ -83,7 +83,16 @@ describe('a template', () => {
 
   test.for([
     ['{{ body.a | default("b") }}', undefined],
-    ['\n{{ body.a', 'syntax error: unexpected end of input, expected end of variable block on line 2'],
+    ['\n{{ body.a', 'syntax error: the template ends too soon, before }} on line 2'],
     ['{{ body.a | shout }}', 'there is no filter shout'],
   ])('the check of %j says %j', ([template, problem]) => expect(checkHookTemplate(template)).toBe(problem));
 });
+
+test.each([
+  ['{{ a.', 'the template ends too soon, before a name on line 1'],
+  ['{% if a %}', 'an end tag such as {% endif %}'],
+  ['{{ a b }}', 'a name stands where it cannot, expected }}'],
+  ['{{ "a }}', 'a quote is never closed'],
+])('the fault of %s is put in plain words', (template, words) =>
+  expect(checkHookTemplate(template)).toContain(words),
+);
