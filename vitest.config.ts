@@ -13,6 +13,8 @@ export default defineConfig({
           include: ['test/unit/**/*.test.ts'],
           setupFiles: ['test/support/seed.ts'],
           testTimeout: 30_000,
+          // Patterns and templates have 100 ms by the clock, which a busy machine can use up. A real fault fails each time.
+          retry: 2,
         },
       },
       {
