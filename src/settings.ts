@@ -29,6 +29,9 @@ function isPemFile(path: string): boolean {
   }
 }
 
+const MISSING_KEY =
+  'is required. A database that has been used opens only with its own key, so restore that from your backup. For a new one, `botgate init` or `openssl rand -base64 32` makes a key';
+
 /** Each key, in capitals and after BOTGATE_, is an environment variable. */
 const SETTINGS = {
   homeserverUrl: httpUrl,
@@ -92,7 +95,9 @@ export function readSetting<Key extends keyof Settings>(env: NodeJS.ProcessEnv, 
     if (result.success) return result.data as Settings[Key];
     throw new Error(
       text === undefined
-        ? 'is required; `botgate init` writes a .env file that has it'
+        ? key === 'secretKey'
+          ? MISSING_KEY
+          : 'is required; `botgate init` writes a .env file that has it'
         : result.error.issues[0]?.message,
     );
   } catch (error) {

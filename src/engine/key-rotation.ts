@@ -4,6 +4,7 @@ import {
   checkIn,
   checkOut,
   finishRotation,
+  type KeyState,
   readSealed,
   replaceSealed,
   SEALED_PLACES,
@@ -25,9 +26,22 @@ export const KEY_STATUSES = {
   waiting: 'The old key is still in force, until every replica has been restarted with the new one.',
   sealing: 'Secrets are being sealed with the new key. Keep BOTGATE_PREVIOUS_SECRET_KEY for now.',
   done: 'All secrets are sealed with the new key. BOTGATE_PREVIOUS_SECRET_KEY can be removed.',
+  unused:
+    'The key has not been changed, as BOTGATE_PREVIOUS_SECRET_KEY is not the one that this database had. The old key goes there, and the new one into BOTGATE_SECRET_KEY.',
   outdated: 'The database has a new BOTGATE_SECRET_KEY. Restart this replica with it.',
 } as const;
 export type KeyStatus = keyof typeof KEY_STATUSES;
+
+function statusOf(
+  { inForce, previous, retired }: KeyState,
+  wanted: string,
+  old: string | undefined,
+): KeyStatus {
+  if (inForce !== wanted) return inForce === old ? 'waiting' : 'outdated';
+  if (previous) return 'sealing';
+  if (!old) return 'single';
+  return old === retired ? 'done' : 'unused';
+}
 
 /**
  * Moves the database from BOTGATE_PREVIOUS_SECRET_KEY to BOTGATE_SECRET_KEY. The new key comes into force once every
@@ -69,20 +83,13 @@ export class KeyRotation {
   private async step(): Promise<void> {
     const { db, keyring, log } = this;
     const [wanted, old] = keyring.fingerprints;
-    const { inForce, previous, dissenters, laggards } = await checkIn(db, this.id, wanted, this.sealsWith);
+    const state = await checkIn(db, this.id, wanted, this.sealsWith);
+    const { inForce, dissenters, laggards } = state;
     const hasSwitched = this.sealsWith === inForce;
     keyring.putInForce((this.sealsWith = inForce));
-    const status =
-      inForce === old && old !== wanted
-        ? 'waiting'
-        : inForce !== wanted
-          ? 'outdated'
-          : previous
-            ? 'sealing'
-            : old
-              ? 'done'
-              : 'single';
-    if (status !== this.status) log[status === 'outdated' ? 'error' : 'info'](KEY_STATUSES[status]);
+    const status = statusOf(state, wanted, old);
+    if (status !== this.status)
+      log[status === 'outdated' || status === 'unused' ? 'error' : 'info'](KEY_STATUSES[status]);
     this.status = status;
     if (status === 'waiting' && old && dissenters === 0) await switchKey(db, old, wanted);
     if (status === 'sealing' && hasSwitched && laggards === 0)

@@ -108,7 +108,7 @@ export const revisionView = z
   .meta({ id: 'ConfigRevision' });
 
 export const keyView = z
-  .object({ status: z.enum(['single', 'waiting', 'sealing', 'done', 'outdated']), detail: text })
+  .object({ status: z.enum(['single', 'waiting', 'sealing', 'done', 'unused', 'outdated']), detail: text })
   .meta({ id: 'Key' });
 
 export const tokenView = z.object({ id: text, name: text, created_at: timeView }).meta({ id: 'Token' });

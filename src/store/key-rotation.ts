@@ -13,6 +13,8 @@ export interface StoredKeys {
 }
 
 export interface KeyState extends StoredKeys {
+  /** The key that was replaced last. */
+  readonly retired: string | null;
   /** How many other replicas have another BOTGATE_SECRET_KEY, and how many do not seal with the key in force yet. */
   readonly dissenters: number;
   readonly laggards: number;
@@ -34,7 +36,8 @@ export function checkIn(
       insert into replicas (id, wants, seals_with) values (${id}, ${wants}, ${sealsWith})
       on conflict (id) do update set seals_with = excluded.seals_with, seen_at = now()),
     gone as (delete from replicas where id <> ${id} and seen_at < now() - interval '1 hour')
-    select key_fingerprint as "inForce", previous_fingerprint as previous, (${others} and wants <> ${wants}) as dissenters,
+    select key_fingerprint as "inForce", previous_fingerprint as previous, retired_fingerprint as retired,
+      (${others} and wants <> ${wants}) as dissenters,
       (${others} and seals_with is distinct from key_fingerprint) as laggards
     from gateway`.execute(db.unprepared),
   );
@@ -55,7 +58,10 @@ export async function switchKey(db: Database, from: string, to: string): Promise
 export async function finishRotation(db: Database, inForce: string): Promise<void> {
   await db.unprepared
     .updateTable('gateway')
-    .set({ previous_fingerprint: null })
+    .set({
+      previous_fingerprint: null,
+      retired_fingerprint: sql`coalesce(previous_fingerprint, retired_fingerprint)`,
+    })
     .where('key_fingerprint', '=', inForce)
     .execute();
 }

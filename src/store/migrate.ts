@@ -87,7 +87,7 @@ export function keyProblem(
   if (inForce !== null && !fingerprints.includes(inForce)) {
     return {
       cause: "is not the key that this database's secrets are encrypted with",
-      cure: 'set BOTGATE_SECRET_KEY to that key again. To change keys, give the old one as BOTGATE_PREVIOUS_SECRET_KEY beside the new',
+      cure: 'set BOTGATE_SECRET_KEY to the key in force, which is the new one if a change has begun. To change keys, give the old one as BOTGATE_PREVIOUS_SECRET_KEY beside the new',
     };
   }
   if (previous === null || fingerprints.includes(previous)) return undefined;

@@ -19,6 +19,7 @@ export interface Tables {
     generation: Generated<number>;
     key_fingerprint: string | null;
     previous_fingerprint: string | null;
+    retired_fingerprint: string | null;
   };
   replicas: { id: string; wants: string; seals_with: string | null; seen_at: Generated<Date> };
   bots: {

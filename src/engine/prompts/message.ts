@@ -39,10 +39,12 @@ export function askToRun(sigil: string, command: Command, values: JsonObject, le
   return [...(lead ? [lead] : []), `Run ${sigil}${wordsOf(command).join(' ')}?`, ...lines].join('\n');
 }
 
-/** If so, a number that is typed stands for itself, and only a keycap picks a place in the list. */
+/** It counts `2 GB` and `v2` too. If so, a number that is typed stands for itself, and only a keycap picks a place in the list. */
 export function takesNumbers({ options }: Prompt, { type }: Argument): boolean {
   return (
-    type === 'integer' || type === 'number' || options.some((value) => /^\d{1,3}$/.test(showValue(value)))
+    type === 'integer' ||
+    type === 'number' ||
+    options.some((value) => /^v?\d{1,3} ?[a-z%]*$/i.test(showValue(value)))
   );
 }
 

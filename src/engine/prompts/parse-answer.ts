@@ -45,7 +45,7 @@ export function readReaction(prompt: Prompt, key: string): Answer | undefined {
 function listed(prompt: Prompt, argument: Argument, token: Token): Answer | undefined {
   const checked = checkTyped(
     argument,
-    argument.type === 'boolean' ? { value: wordIn(token) || token.value } : token,
+    argument.type === 'boolean' ? { value: wordIn(token).replace(/^ok(ay)?$/, 'yes') || token.value } : token,
   );
   const identity = (value: unknown): unknown =>
     asObject(value).id ?? (typeof value === 'string' ? value.toLowerCase() : value);

@@ -77,6 +77,12 @@ function spellingsIn(document: Document, warn: Report): unknown {
   visit(copy, {
     Scalar(place, node) {
       const { value, source = '', type, tag } = node;
+      // People put a space after the sign of a comment, and none after that of a channel or a colour.
+      if (type === 'PLAIN' && /^\w/.test(node.comment ?? ''))
+        warn(
+          [],
+          'a # after a space begins a comment, so the rest of that line was left out; put the value in quotes if that is text',
+        );
       if (place !== 'key') node.value = type === 'PLAIN' && !tag && value !== null ? source : null;
       else if (typeof value === 'number' && String(value) !== source)
         warn([], `the key ${quote(source)} was read as the number ${value}; put it in quotes`);

@@ -125,3 +125,12 @@ test(
     expect(await opened()).toBe(200);
   },
 );
+
+test('keys that are the wrong way round, or the same, are not taken for a change', async (context) => {
+  const world = await openWorld(context);
+  for (const previous of [newKey(), world.env.BOTGATE_SECRET_KEY]) {
+    await world.start({ BOTGATE_PREVIOUS_SECRET_KEY: previous });
+    expect(await statusOf(world)).toBe('unused');
+    await world.gateway.stop();
+  }
+});

@@ -20,6 +20,8 @@ test.each([
   [{ suggestions: ['10', '20'] }, '2', '{"n":"2"}'],
   [{ type: 'enum', enum: ['2', '4', '8'] }, '3', expect.stringContaining('must be 2, 4 or 8')],
   [{ type: 'integer', min: 2, suggestions: [2, 4, 8] }, '1', expect.stringContaining('at least 2')],
+  [{ type: 'duration', suggestions: ['2m', '4m', '8m'] }, '3', expect.stringContaining('must be a duration')],
+  [{ type: 'enum', enum: ['v2', 'v3'] }, '2', expect.stringContaining('must be v2 or v3')],
   [{ suggestions: ['red', 'green'] }, '2', '{"n":"green"}'],
   [{ type: 'boolean' }, 'Yes.', '{"n":true}'],
 ])('at a prompt for %j, %s means what it says', async (argument, typed, answer) => {

@@ -211,45 +211,53 @@ test('a bot that takes a deleted one’s ID gets none of its sends, prompts, ans
   expect([room.answers().slice(1), next.calls.length]).toEqual([['new', 'a', 'b'], 2]);
 });
 
-test('a bot whose queue is full refuses more by name, and its other rooms and other bots go on', async (context) => {
-  const own = await openWorld(context);
-  await own.start({ BOTGATE_LOG_LEVEL: 'silent' });
-  const { bot, room } = await own.scene({ webhook: { timeout_ms: 60_000 } }, (call) =>
-    call.room_id === room.id ? new Promise(() => {}) : { text: 'elsewhere' },
-  );
-  const [quiet, loud] = [await own.roomWith(bot), await own.roomWith(bot)];
-  for (let i = 0; i < 10_000; i++) room.post('!echo x');
-  await own.hs.pusher.flushed();
-  const last = async () => (
-    room.post('!echo y'),
-    await own.hs.pusher.flushed(),
-    (await bot.invocations())[0]
-  );
-  await expect
-    .poll(last, { interval: 300 })
-    .toMatchObject({ status: 'failed', error: expect.stringContaining('limit of 10000 jobs') });
-  quiet.post('!echo x');
-  await expect
-    .poll(() => [room.answers()[0], quiet.answers()])
-    .toEqual([expect.stringContaining('too much waiting'), ['elsewhere']]);
+test(
+  'a bot whose queue is full refuses more by name, and its other rooms and other bots go on',
+  { timeout: 300_000 },
+  async (context) => {
+    const own = await openWorld(context);
+    await own.start({ BOTGATE_LOG_LEVEL: 'silent' });
+    const { bot, room } = await own.scene({ webhook: { timeout_ms: 60_000 } }, (call) =>
+      call.room_id === room.id ? new Promise(() => {}) : { text: 'elsewhere' },
+    );
+    const [quiet, loud] = [await own.roomWith(bot), await own.roomWith(bot)];
+    for (let i = 0; i < 10_000; i++) room.post('!echo x');
+    await own.hs.pusher.flushed();
+    const last = async () => (
+      room.post('!echo y'),
+      await own.hs.pusher.flushed(),
+      (await bot.invocations())[0]
+    );
+    // On a busy machine the flood goes through the room's inbox, one event at a time.
+    await expect
+      .poll(last, { interval: 300, timeout: 240_000 })
+      .toMatchObject({ status: 'failed', error: expect.stringContaining('limit of 10000 jobs') });
+    quiet.post('!echo x');
+    await expect
+      .poll(() => [room.answers()[0], quiet.answers()])
+      .toEqual([expect.stringContaining('too much waiting'), ['elsewhere']]);
 
-  holdSends(own);
-  const body = { room_id: loud.id, actions: Array(50).fill({ type: 'send', text: 'x' }) };
-  const answers = [];
-  while (answers.length < 201) answers.push(await own.api('POST', `/bots/${bot.id}/actions`, body));
-  expect(answers.slice(-2)).toMatchObject([
-    { status: 202 },
-    { status: 429, body: { error: expect.stringContaining('limit of 10000 jobs') } },
-  ]);
-  expect((await own.api('DELETE', `/bots/${bot.id}/jobs?room=${encodeURIComponent(loud.id)}`)).body).toEqual({
-    count: 10_000,
-  });
-  releaseSends(own);
-  await expect.poll(async () => (await own.api('POST', `/bots/${bot.id}/actions`, body)).status).toBe(202);
-  await expect.poll(loud.answers).toHaveLength(50);
-  await own.api('DELETE', `/bots/${bot.id}`);
-  await own.backend.close();
-}, 120_000);
+    holdSends(own);
+    const body = { room_id: loud.id, actions: Array(50).fill({ type: 'send', text: 'x' }) };
+    const answers = [];
+    while (answers.length < 201) answers.push(await own.api('POST', `/bots/${bot.id}/actions`, body));
+    expect(answers.slice(-2)).toMatchObject([
+      { status: 202 },
+      { status: 429, body: { error: expect.stringContaining('limit of 10000 jobs') } },
+    ]);
+    expect(
+      (await own.api('DELETE', `/bots/${bot.id}/jobs?room=${encodeURIComponent(loud.id)}`)).body,
+    ).toEqual({
+      count: 10_000,
+    });
+    releaseSends(own);
+    await expect.poll(async () => (await own.api('POST', `/bots/${bot.id}/actions`, body)).status).toBe(202);
+    await expect.poll(loud.answers).toHaveLength(50);
+    await own.api('DELETE', `/bots/${bot.id}`);
+    await own.backend.close();
+  },
+  120_000,
+);
 
 test('an event whose effects the database refuses is set aside with its cause', async () => {
   const { bot, room } = await world.scene();

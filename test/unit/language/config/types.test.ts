@@ -88,3 +88,11 @@ test('a number stays one where the schema wants it, or where it is written back 
   expect(set('size', '5', { base, config: base, schema })[0]).toEqual({ size: 5 });
   expect(put('size: 5', { base, config: { size: 5 } })[0]).toEqual({ size: 5 });
 });
+
+test('text that a # cuts short gets a warning, and a plain comment none', () => {
+  expect(put('text: Welcome to #general')).toEqual([
+    { text: 'Welcome to' },
+    expect.stringContaining('begins a comment'),
+  ]);
+  expect(put('text: Welcome # a note')).toEqual([{ text: 'Welcome' }]);
+});
