@@ -86,7 +86,7 @@ test.for(Object.entries(RELEASES))(
 
     // What the release gave out still works, and reads nothing.
     expect((await sealed.after(() => site.callback(oldCall, { text: 'late' }))).content.body).toBe('late');
-    expect(bot.calls.find((call) => call.arguments?.text === 'one').event.content.body).toBe('!echo one');
+    expect(bot.calls.findLast((call) => call.arguments?.text === 'one').event.content.body).toBe('!echo one');
     const read = await site.matrix(token)('GET', `/rooms/${plain.id}/state`);
     expect([read.status, read.body.error]).toEqual([403, expect.stringContaining('"read"')]);
   },

@@ -18,7 +18,7 @@ import { type Operation, operation } from '../operation.ts';
 import { options } from '../requests.ts';
 import type { BackendTokens } from './tokens.ts';
 
-const errorSchema = z.string().min(1).max(100_000);
+const errorSchema = z.string().min(1).describe('The first 2,000 characters are kept.');
 
 function checkName(name: string): string {
   if (name.length > 200)
