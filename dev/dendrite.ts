@@ -1,11 +1,11 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { parse } from 'yaml';
-import type { Cleanup } from '../src/support/cleanup.ts';
-import { freePort } from '../src/support/http.ts';
-import { asObject, type JsonObject } from '../src/support/json.ts';
 import { spawnChild } from '../src/support/child-process.ts';
+import type { Cleanup } from '../src/support/cleanup.ts';
+import { asObject, type JsonObject } from '../src/support/json.ts';
 import { cachedTool, run, type Say } from './cache.ts';
+import { freePort } from './ports.ts';
 import { scratchFolder } from './scratch.ts';
 import { waitUntil } from './wait.ts';
 

@@ -1,12 +1,12 @@
 import { readManifests } from '../src/engine/bots/manifest-files.ts';
 import { generateSecret } from '../src/engine/bots/webhook-secrets.ts';
-import type { Cleanup } from '../src/support/cleanup.ts';
-import { freePort } from '../src/support/http.ts';
-import { asObject } from '../src/support/json.ts';
 import { spawnChild } from '../src/support/child-process.ts';
+import type { Cleanup } from '../src/support/cleanup.ts';
+import { asObject } from '../src/support/json.ts';
 import type { Installation } from './installation.ts';
 import { ROOT, WITH_TSX } from './paths.ts';
 import { callJson } from './person.ts';
+import { freePort } from './ports.ts';
 import { waitUntil } from './wait.ts';
 
 const START_MS = 60_000;

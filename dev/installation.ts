@@ -3,9 +3,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { generateRegistration } from '../src/matrix/registration.ts';
 import type { Cleanup } from '../src/support/cleanup.ts';
-import { freePort } from '../src/support/http.ts';
 import type { JsonObject } from '../src/support/json.ts';
 import { randomToken } from '../src/support/secrets.ts';
+import { freePort } from './ports.ts';
 import { scratchFolder } from './scratch.ts';
 
 /** A gateway's files and settings on loopback, less the homeserver's URL and the database's. */

@@ -3,13 +3,13 @@ import { copyFileSync, cpSync, mkdirSync, readdirSync, writeFileSync } from 'nod
 import { basename, join } from 'node:path';
 import type { Child } from '../src/support/child-process.ts';
 import type { Cleanup } from '../src/support/cleanup.ts';
-import { freePort } from '../src/support/http.ts';
 import type { JsonObject } from '../src/support/json.ts';
 import { randomToken } from '../src/support/secrets.ts';
 import { run, type Say } from './cache.ts';
 import type { Installation } from './installation.ts';
 import { ROOT } from './paths.ts';
 import { callJson } from './person.ts';
+import { freePort } from './ports.ts';
 import { installPythonPackages } from './python.ts';
 import { scratchFolder } from './scratch.ts';
 import { startServer } from './server.ts';

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Child, spawnChild } from '../src/support/child-process.ts';
 import type { Cleanup } from '../src/support/cleanup.ts';
-import { freePort } from '../src/support/http.ts';
 import type { JsonObject } from '../src/support/json.ts';
+import { freePort } from './ports.ts';
 import { installPythonPackages } from './python.ts';
 import { scratchFolder } from './scratch.ts';
 

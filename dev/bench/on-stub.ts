@@ -1,5 +1,5 @@
-import { freePort } from '../../src/support/http.ts';
 import type { JsonObject } from '../../src/support/json.ts';
+import { freePort } from '../ports.ts';
 import { randomId } from '../stub/rooms.ts';
 import { Arena, PERSON } from './arena.ts';
 import { type Ground, startBotgate, usageOf } from './contenders.ts';

@@ -4,10 +4,10 @@ import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { dirname, join, relative, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import getPort from 'get-port';
 import pg from 'pg';
 import { type Child, type ChildOptions, spawnChild } from '../support/child-process.ts';
 import { Cleanup } from '../support/cleanup.ts';
-import { freePort } from '../support/http.ts';
 import { Refusal } from '../support/refusal.ts';
 import { randomToken } from '../support/secrets.ts';
 
@@ -139,7 +139,7 @@ export async function startEmbeddedPostgres(
       fs.renameSync(join(folder, 'new'), join(folder, '17'));
     }
 
-    port ??= await freePort();
+    port ??= await getPort({ host: '127.0.0.1' });
     const url = `postgres://botgate:${fs.readFileSync(passwordFile, 'utf8')}@127.0.0.1:${port}/postgres`;
     for (const deadline = Date.now() + HANDOVER_MS; ; await sleep(200)) {
       const server = run('postgres', [`-D${site.folder}/17`, '-h127.0.0.1', `-p${port}`, '-k', '']);

@@ -2,7 +2,6 @@ import { once } from 'node:events';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import express, { type ErrorRequestHandler } from 'express';
-import getPort from 'get-port';
 import { parseJsonBody } from './json-body.ts';
 import { asObject } from './json.ts';
 import { type AwaitRoom, LARGE_BYTES } from './large-items.ts';
@@ -122,8 +121,4 @@ export async function closeServer(server: Server, graceMs = 5000): Promise<void>
   }, 20);
   await new Promise((resolve) => server.close(resolve));
   clearInterval(sweep);
-}
-
-export function freePort(): Promise<number> {
-  return getPort({ host: '127.0.0.1' });
 }

@@ -4,7 +4,7 @@ import { beforeAll, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { installPythonPackages } from '../../dev/python.ts';
 import { StubHomeserver } from '../../dev/stub/homeserver.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 import { spawnChild } from '../../src/support/child-process.ts';
 import { LIMITS } from '../../src/support/limits.ts';
 import { SECRET } from '../support/backend.ts';

@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import { expect, test } from 'vitest';
 import { packPlugin } from '../../dev/maubot.ts';
 import { spawnChild } from '../../src/support/child-process.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 import { ROOT, succeed } from '../support/cli.ts';
 import { SERVER } from '../support/site.ts';
 import { World } from '../support/world.ts';

@@ -4,7 +4,7 @@ import { parse } from 'yaml';
 import { WITH_TSX } from '../../dev/paths.ts';
 import { scratchFolder } from '../../dev/scratch.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 import { ALERTMANAGER, awaitAlertmanager } from '../support/alertmanager.ts';
 import { isUp, ROOT } from '../support/cli.ts';
 import { blocksOf, terminal } from '../support/guide.ts';

@@ -5,7 +5,7 @@ import { afterAll, beforeAll, beforeEach, expect, test, vi } from 'vitest';
 import { startPostgres } from '../../dev/postgres.ts';
 import { scratchFolder } from '../../dev/scratch.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 import provideSynapse from '../support/install-synapse.ts';
 import { launchSynapse } from '../support/synapse.ts';
 

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { run } from '../../dev/cache.ts';
 import { installSynapse, startSynapse } from '../../dev/synapse.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 import { botgate } from '../support/cli.ts';
 import { startProxy } from '../support/proxy.ts';
 import { ECHO, Site } from '../support/site.ts';

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { scratchFolder } from '../../dev/scratch.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 import { CLEAN_ENV, isUp, ROOT } from '../support/cli.ts';
 import { blocksOf, PLAIN_PATH, terminal } from '../support/guide.ts';
 import { SERVER } from '../support/site.ts';

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { installPythonPackages } from '../../dev/python.ts';
 import { scratchFolder } from '../../dev/scratch.ts';
 import { spawnChild } from '../../src/support/child-process.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 import { UPTIME_KUMA } from '../fixtures/hook-requests.ts';
 import { ALERTMANAGER, awaitAlertmanager } from '../support/alertmanager.ts';
 import { ROOT, succeed } from '../support/cli.ts';

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { scratchFolder } from '../../dev/scratch.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 import { spawnChild } from '../../src/support/child-process.ts';
 import { startBackend } from '../support/backend.ts';
 import { CLEAN_ENV, isUp, ROOT, succeed } from '../support/cli.ts';

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { installPythonPackages } from '../../dev/python.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 import { isUp, serve, succeed } from '../support/cli.ts';
 import { addHook } from '../support/hooks.ts';
 import { openWorld } from '../support/world.ts';

@@ -3,7 +3,7 @@ import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { ROOT, WITH_TSX } from '../../dev/paths.ts';
 import { installSdkTools } from '../../dev/python.ts';
 import { spawnChild } from '../../src/support/child-process.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 import { SERVER } from '../support/site.ts';
 import { ENCRYPTED, useSynapse } from '../support/synapse.ts';
 

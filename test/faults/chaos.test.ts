@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { scratchFolder } from '../../dev/scratch.ts';
 import { startEmbeddedPostgres } from '../../src/store/embedded.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 import { status } from '../support/backend.ts';
 import { twoReplicas } from '../support/cli.ts';
 import { echo } from '../support/site.ts';

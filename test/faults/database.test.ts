@@ -4,7 +4,7 @@ import pg from 'pg';
 import { expect, inject, test } from 'vitest';
 import { createDatabase } from '../../dev/postgres.ts';
 import { scratchFolder } from '../../dev/scratch.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 import { spawnChild } from '../../src/support/child-process.ts';
 import { botgate } from '../support/cli.ts';
 import { startRelay } from '../support/proxy.ts';

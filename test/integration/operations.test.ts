@@ -4,7 +4,7 @@ import { Database } from '../../src/store/database.ts';
 import { startEmbeddedPostgres } from '../../src/store/embedded.ts';
 import { pruneBatch } from '../../src/store/retention.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 import { createLogger } from '../../src/support/log.ts';
 import { status } from '../support/backend.ts';
 import { botgate } from '../support/cli.ts';

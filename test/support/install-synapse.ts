@@ -2,7 +2,7 @@ import type { TestProject } from 'vitest/node';
 import { tryContainer } from '../../dev/docker.ts';
 import { installSynapse, startSynapseContainer } from '../../dev/synapse.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 
 declare module 'vitest' {
   interface ProvidedContext {

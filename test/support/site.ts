@@ -4,7 +4,7 @@ import { prepareInstallation } from '../../dev/installation.ts';
 import { createDatabase } from '../../dev/postgres.ts';
 import { startGateway } from '../../src/gateway.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
-import { freePort } from '../../src/support/http.ts';
+import { freePort } from '../../dev/ports.ts';
 import { SECRET, startBackend } from './backend.ts';
 
 export const SERVER = 'a.example';
