@@ -7,6 +7,9 @@ one whose meaning that may have changed. Each takes a list of a path and what is
 {{- $bot := last . -}}
 {{- include "botgate.checkNumbers" . -}}
 {{- if kindIs "map" $bot.react -}}
+{{- if gt (len ($bot.react.rules | default dict)) 1 -}}
+{{- include "botgate.needsText" (list (printf "%s.react.rules" $path) "sorts a map's keys, which would reorder these rules") -}}
+{{- end -}}
 {{- range $section := list "rules" "templates" -}}
 {{- range $name, $owner := get $bot.react $section | default dict -}}
 {{- if and (kindIs "map" $owner) (kindIs "map" $owner.variables) -}}
@@ -25,9 +28,6 @@ one whose meaning that may have changed. Each takes a list of a path and what is
 {{- $bot := last . -}}
 {{- range $i, $command := $bot.commands -}}
 {{- include "botgate.helpWarnings" (list (printf "%s.commands.%v" $path $i) $command) -}}
-{{- end -}}
-{{- if and (kindIs "map" $bot.react) (gt (len ($bot.react.rules | default dict)) 1) -}}
-{{- include "botgate.advice" (list (printf "%s.react.rules" $path) "sorts a map's keys, so these rules are tried in the order of their names") -}}
 {{- end -}}
 {{- end -}}
 

@@ -76,12 +76,12 @@ test.for([
     { react: { templates: { t: { variables: { url: 'a', text: '$${url}' } } } } },
     'react.templates.t.variables',
   ],
+  [{ react: { rules: { b: {}, a: {} } } }, 'react.rules'],
 ])('the manifest %j is refused as a map, as its order matters', async ([bot, path]) =>
   expect(await refusal({ bots: { a: bot } })).toMatch(`bots.a.${path}: Helm sorts`),
 );
 
 test.for([
-  [{ react: { rules: { b: {}, a: {} } } }, 'react.rules'],
   [{ commands: [{ help: HELP }] }, 'commands.0.help'],
   [
     { commands: [{ subcommands: [{ arguments: [{ help: HELP }] }] }] },
