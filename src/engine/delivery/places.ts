@@ -33,6 +33,11 @@ export class Places {
     return isRoomAlias(room) ? this.byAlias(this.catalogue.find(botId ?? ''), room) : room;
   }
 
+  /** As `roomIdOf`, but an ID from before an upgrade leads to the replacement too. */
+  async currentRoom(bot: Bot, room: string): Promise<string> {
+    return isRoomAlias(room) ? this.byAlias(bot, room) : this.catalogue.currentRoom(bot.id, room);
+  }
+
   /**
    * Only the lane for that person may call this, so that two replicas never make a chat each. The room is stored
    * before they are invited: a crash in between leaves at worst a room that nobody sees.

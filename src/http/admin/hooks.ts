@@ -93,7 +93,7 @@ export function hookOperations(
           throw Refusal.invalid(
             "A hook's name must be up to 64 letters, digits, dots, dashes or underscores.",
           );
-        const roomId = isRoomAlias(room) ? await places.byAlias(bot, room) : catalogue.currentRoom(id, room);
+        const roomId = await places.currentRoom(bot, room);
         if (!isInRoom(catalogue, id, roomId))
           throw Refusal.conflict(`The bot ${id} is not in ${room}. Invite ${bot.userId} there first.`);
         const hook = { botId: id, name, roomId, format, template };

@@ -76,8 +76,7 @@ export function roomOperations(
       result: roomNameView,
       async handle({ params: { id, room } }) {
         const bot = catalogue.get(id);
-        const roomId = isRoomAlias(room) ? await places.byAlias(bot, room) : catalogue.currentRoom(id, room);
-        return roomNames.of(bot, roomId);
+        return roomNames.of(bot, await places.currentRoom(bot, room));
       },
     }),
     operation({

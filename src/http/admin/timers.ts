@@ -2,7 +2,6 @@ import type { Catalogue } from '../../engine/bots/catalogue.ts';
 import type { Places } from '../../engine/delivery/places.ts';
 import { placeSchema } from '../../language/actions/schema.ts';
 import type { Commit } from '../../model/changes.ts';
-import { isRoomAlias } from '../../model/identifiers.ts';
 import { givenKey } from '../../model/timer.ts';
 import type { Database } from '../../store/database.ts';
 import { findTimer, type ListedTimer, listTimers } from '../../store/timers.ts';
@@ -49,7 +48,7 @@ export function timerOperations(
       result: pageOf(timerView),
       async handle({ params, query: { room, limit, cursor = '-1.' } }) {
         const bot = catalogue.get(params.id);
-        const roomId = room && isRoomAlias(room) ? await places.byAlias(bot, room) : room;
+        const roomId = room && (await places.roomIdOf(bot.id, room));
         const rooms = room && roomId ? [room, ...catalogue.upgrades.allIds(roomId)] : undefined;
         const [dueAt, id = ''] = cursor.split('.');
         const timers = await listTimers(db, bot.id, rooms, { dueAt: Number(dueAt), id }, limit + 1);
