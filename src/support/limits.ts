@@ -1,7 +1,7 @@
 const MB = 1024 * 1024;
 const HOUR_MS = 3_600_000;
 
-/** The limits that docs/limits.md promises. */
+/** The limits that docs/gateway/limits.md promises. */
 export const LIMITS = {
   transactionBytes: 32 * MB,
   manifestBytes: MB,

@@ -23,13 +23,13 @@ function programsIn(folder) {
   return folder;
 }
 
-test('docs/alerts.md works word for word', { timeout: 300_000 }, async ({ onTestFinished }) => {
+test('docs/bots/alerts.md works word for word', { timeout: 300_000 }, async ({ onTestFinished }) => {
   const cleanup = new Cleanup();
   onTestFinished(() => cleanup.run());
   const home = scratchFolder(cleanup);
   const [synapsePort, port, apiPort, alertPort] = await Promise.all([1, 2, 3, 4].map(freePort));
   // Only the server's name and the ports are the test's own.
-  const blocks = blocksOf('alerts', {
+  const blocks = blocksOf('bots/alerts', {
     'example.org': SERVER,
     'localhost:8008': `127.0.0.1:${synapsePort}`,
     ':9093': `:${alertPort}`,

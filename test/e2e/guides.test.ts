@@ -28,12 +28,12 @@ function startDemo(command, cleanup) {
   return demo;
 }
 
-test('docs/first-bot.md works word for word, outside the checkout', SLOW, async ({ onTestFinished }) => {
+test('docs/bots/first-bot.md works word for word, outside the checkout', SLOW, async ({ onTestFinished }) => {
   const cleanup = new Cleanup();
   onTestFinished(() => cleanup.run());
   const [home, clone] = [scratchFolder(cleanup), await snapshot(scratchFolder(cleanup))];
   const [runDemo, makeFolder, npmInstall, typescript, runTs, python, pipInstall, runPython, chat, ...unread] =
-    blocksOf('first-bot', { '/path/to/the/clone': clone });
+    blocksOf('bots/first-bot', { '/path/to/the/clone': clone });
   expect(unread).toEqual([]);
 
   const demo = startDemo(runDemo, cleanup);
@@ -54,54 +54,58 @@ test('docs/first-bot.md works word for word, outside the checkout', SLOW, async 
   }
 });
 
-test('docs/install.md and then docs/backends.md work word for word', SLOW, async ({ onTestFinished }) => {
-  const cleanup = new Cleanup();
-  onTestFinished(() => cleanup.run());
-  const [home, prefix] = [scratchFolder(cleanup), scratchFolder(cleanup)];
-  const [synapsePort, port, apiPort, backendPort] = await Promise.all([1, 2, 3, 4].map(freePort));
-  // Only the repository, the server's name and the ports are the test's own.
-  const own = {
-    '<URL of this repository>': `file://${await snapshot(scratchFolder(cleanup))}`,
-    'example.org': SERVER,
-    'localhost:8008': `127.0.0.1:${synapsePort}`,
-    '8080': String(backendPort),
-  };
-  const env = {
-    ...QUICK_NPM,
-    npm_config_prefix: prefix,
-    PATH: `${prefix}/bin:${PLAIN_PATH}`,
-    BOTGATE_PORT: String(port),
-    BOTGATE_API_PORT: String(apiPort),
-  };
-  const { type, leaveRunning } = terminal(home, env, cleanup);
-  const [install, init, , serve, hello, applyHello] = blocksOf('install', own);
-  const startGateway = async () => {
-    const gateway = leaveRunning(serve);
-    await expect.poll(async () => (await isUp(`http://127.0.0.1:${apiPort}`)) || gateway.output).toBe(true);
-    return gateway;
-  };
+test(
+  'docs/gateway/install.md and then docs/bots/backends.md work word for word',
+  SLOW,
+  async ({ onTestFinished }) => {
+    const cleanup = new Cleanup();
+    onTestFinished(() => cleanup.run());
+    const [home, prefix] = [scratchFolder(cleanup), scratchFolder(cleanup)];
+    const [synapsePort, port, apiPort, backendPort] = await Promise.all([1, 2, 3, 4].map(freePort));
+    // Only the repository, the server's name and the ports are the test's own.
+    const own = {
+      '<URL of this repository>': `file://${await snapshot(scratchFolder(cleanup))}`,
+      'example.org': SERVER,
+      'localhost:8008': `127.0.0.1:${synapsePort}`,
+      '8080': String(backendPort),
+    };
+    const env = {
+      ...QUICK_NPM,
+      npm_config_prefix: prefix,
+      PATH: `${prefix}/bin:${PLAIN_PATH}`,
+      BOTGATE_PORT: String(port),
+      BOTGATE_API_PORT: String(apiPort),
+    };
+    const { type, leaveRunning } = terminal(home, env, cleanup);
+    const [install, init, , serve, hello, applyHello] = blocksOf('gateway/install', own);
+    const startGateway = async () => {
+      const gateway = leaveRunning(serve);
+      await expect.poll(async () => (await isUp(`http://127.0.0.1:${apiPort}`)) || gateway.output).toBe(true);
+      return gateway;
+    };
 
-  await type(install);
-  expect(await type('botgate --version')).toMatch(/^\d+\.\d+\.\d+\n$/);
-  await type(init);
-  const registration = parse(readFileSync(`${home}/registration.yaml`, 'utf8'));
-  const synapse = await launchSynapse(registration, cleanup, synapsePort);
-  const gateway = await startGateway();
-  writeFileSync(`${home}/hello.yaml`, hello);
-  expect(await type(applyHello)).toContain(`hello: created (@bot_hello:${SERVER})`);
-  const room = await (await signUp(synapse.url, 'ana', cleanup)).createRoom();
-  await room.invite(`@bot_hello:${SERVER}`);
-  expect((await room.ask('hello')).content.body).toBe('Hello from Botgate.');
+    await type(install);
+    expect(await type('botgate --version')).toMatch(/^\d+\.\d+\.\d+\n$/);
+    await type(init);
+    const registration = parse(readFileSync(`${home}/registration.yaml`, 'utf8'));
+    const synapse = await launchSynapse(registration, cleanup, synapsePort);
+    const gateway = await startGateway();
+    writeFileSync(`${home}/hello.yaml`, hello);
+    expect(await type(applyHello)).toContain(`hello: created (@bot_hello:${SERVER})`);
+    const room = await (await signUp(synapse.url, 'ana', cleanup)).createRoom();
+    await room.invite(`@bot_hello:${SERVER}`);
+    expect((await room.ask('hello')).content.body).toBe('Hello from Botgate.');
 
-  const [manifest, backend, allow, applyEcho, runBackend] = blocksOf('backends', own);
-  writeFileSync(`${home}/echo.yaml`, manifest);
-  writeFileSync(`${home}/echo.mts`, backend);
-  await type(allow);
-  await gateway.stop();
-  await startGateway();
-  const [secret] = /whsec_\S+/.exec(await type(applyEcho));
-  const echo = leaveRunning(runBackend.replace('whsec_…', secret));
-  await expect.poll(() => echo.output).toContain('echo is listening');
-  await room.invite(`@bot_echo:${SERVER}`);
-  expect((await room.ask('!echo hi')).content.body).toBe('hi');
-});
+    const [manifest, backend, allow, applyEcho, runBackend] = blocksOf('bots/backends', own);
+    writeFileSync(`${home}/echo.yaml`, manifest);
+    writeFileSync(`${home}/echo.mts`, backend);
+    await type(allow);
+    await gateway.stop();
+    await startGateway();
+    const [secret] = /whsec_\S+/.exec(await type(applyEcho));
+    const echo = leaveRunning(runBackend.replace('whsec_…', secret));
+    await expect.poll(() => echo.output).toContain('echo is listening');
+    await room.invite(`@bot_echo:${SERVER}`);
+    expect((await room.ask('!echo hi')).content.body).toBe('hi');
+  },
+);
