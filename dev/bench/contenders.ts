@@ -51,7 +51,7 @@ export class Backend {
 export function startFloor(
   { cleanup, backend }: Ground,
   floor: 'relay' | 'json',
-  { env }: Installation,
+  { env, registration }: Installation,
   homeserverUrl: string,
 ): Promise<Child> {
   return startServer(
@@ -59,7 +59,13 @@ export function startFloor(
     env.BOTGATE_PORT ?? '',
     [process.execPath, ...WITH_TSX, `${ROOT}dev/bench/floors.ts`],
     {
-      env: { FLOOR: floor, PORT: env.BOTGATE_PORT, BACKEND_URL: backend.url, HOMESERVER_URL: homeserverUrl },
+      env: {
+        FLOOR: floor,
+        PORT: env.BOTGATE_PORT,
+        AS_TOKEN: String(registration.as_token),
+        BACKEND_URL: backend.url,
+        HOMESERVER_URL: homeserverUrl,
+      },
     },
   );
 }

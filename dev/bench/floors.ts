@@ -5,7 +5,7 @@ import express from 'express';
 import { Agent } from 'undici';
 import type { RoomEvent } from '../../src/model/event.ts';
 
-const { FLOOR, PORT, BACKEND_URL = '', HOMESERVER_URL = '' } = process.env;
+const { FLOOR, PORT, AS_TOKEN = '', BACKEND_URL = '', HOMESERVER_URL = '' } = process.env;
 const agent = new Agent();
 const headers = { 'content-type': 'application/json' };
 const backend = new URL(BACKEND_URL).origin;
@@ -16,9 +16,9 @@ async function relay({ event_id, room_id, content }: RoomEvent): Promise<void> {
   const answer = await agent.request({ origin: backend, path: '/', method: 'POST', headers, body });
   const sent = await agent.request({
     origin: HOMESERVER_URL,
-    path: `/_matrix/client/v3/rooms/${room_id}/send/m.room.message/${event_id}`,
+    path: `/_matrix/client/v3/rooms/${room_id}/send/m.room.message/${event_id}?user_id=@bot_${word.slice(1)}:bench`,
     method: 'PUT',
-    headers: { ...headers, authorization: `Bearer @bot_${word.slice(1)}:bench` },
+    headers: { ...headers, authorization: `Bearer ${AS_TOKEN}` },
     body: JSON.stringify({
       msgtype: 'm.notice',
       body: ((await answer.body.json()) as { text: string }).text,

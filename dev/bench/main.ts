@@ -7,7 +7,7 @@ import { scratchFolder } from '../scratch.ts';
 import { Backend, type Ground } from './contenders.ts';
 import { neighbours } from './neighbours.ts';
 import { against, backlog, chatter, commands, manyBots, replicas } from './on-stub.ts';
-import { encryption, plugins, reads, synapse } from './on-synapse.ts';
+import { encryption, plugins, reads, relay, synapse } from './on-synapse.ts';
 import { chart, tableRow } from './report.ts';
 import { idleTimers } from './timers.ts';
 
@@ -15,6 +15,7 @@ const SCENARIO_MS = 10 * 60_000;
 const SCENARIOS = {
   commands,
   synapse,
+  relay,
   plugins,
   reads,
   chatter,

@@ -9,100 +9,22 @@ import {
   type MatrixEvent,
 } from 'matrix-js-sdk';
 import { v3 } from '../../src/matrix/client.ts';
-import type { JsonObject } from '../../src/support/json.ts';
 import { urlPath } from '../../src/support/paths.ts';
-import { type Installation, prepareInstallation } from '../installation.ts';
 import { callJson, Person } from '../person.ts';
-import { createDatabase } from '../postgres.ts';
-import { installSynapse, startSynapse, type Synapse } from '../synapse.ts';
 import { waitUntil } from '../wait.ts';
-import {
-  type Account,
-  addBots,
-  type Ground,
-  SERVER,
-  startBotgate,
-  startHost,
-  startMaubot,
-  usageOf,
-} from './contenders.ts';
+import { type Ground, SERVER, startHost, usageOf } from './contenders.ts';
 import { alternate, byName, delaysOf, type Finding, Ledger, median, quantile } from './measure.ts';
+import {
+  BOTS_IN_A_ROOM,
+  fillRooms,
+  IDS,
+  register,
+  withBotgate,
+  withMaubot,
+  withRelay,
+} from './own-synapse.ts';
 
-const ROOMS = 10;
-const BOTS_IN_A_ROOM = 10;
-const COMMANDS_A_ROUND = ROOMS * BOTS_IN_A_ROOM;
-const IDS = Array.from({ length: ROOMS * BOTS_IN_A_ROOM }, (_, i) => `b${i}`);
-
-async function ownSynapse({ cleanup }: Ground): Promise<{ synapse: Synapse; installation: Installation }> {
-  const installation = await prepareInstallation(SERVER, cleanup);
-  const options = { serverName: SERVER, registration: installation.registration };
-  return { installation, synapse: await startSynapse(await installSynapse(console.error), options, cleanup) };
-}
-
-async function withBotgate(
-  ground: Ground,
-  ids: readonly string[],
-  more?: JsonObject,
-): ReturnType<typeof ownSynapse> {
-  const { synapse, installation } = await ownSynapse(ground);
-  const database = await createDatabase(ground.postgresUrl);
-  await startBotgate(ground, {
-    ...installation.env,
-    BOTGATE_HOMESERVER_URL: synapse.url,
-    BOTGATE_DATABASE_URL: database,
-  });
-  await addBots(ground, installation, ids, more);
-  return { synapse, installation };
-}
-
-async function register({ url }: Synapse, id: string): Promise<Account & { deviceId: string }> {
-  const body = { username: id, password: id, auth: { type: 'm.login.dummy' } };
-  const account = await callJson('POST', `${url}/_matrix/client/v3/register`, '', body);
-  return {
-    id,
-    userId: String(account.user_id),
-    token: String(account.access_token),
-    deviceId: String(account.device_id),
-  };
-}
-
-async function withMaubot(ground: Ground, ids = IDS): Promise<Synapse> {
-  const { synapse } = await ownSynapse(ground);
-  const accounts: Account[] = [];
-  for (const id of ids) accounts.push(await register(synapse, id));
-  await startMaubot(ground, synapse.url, accounts);
-  return synapse;
-}
-
-/** Fills the rooms, each with a person of its own. Returns a function that asks the bot with that number. */
-async function fillRooms(
-  { cleanup }: Ground,
-  name: string,
-  { url }: Synapse,
-  prefix: string,
-  ids = IDS,
-): Promise<(bot: number) => Promise<void>> {
-  const ledger = new Ledger(name);
-  const leaving = new AbortController();
-  cleanup.add(() => leaving.abort());
-  const people: Person[] = [];
-  const rooms = ids.length / BOTS_IN_A_ROOM;
-  for (let room = 0; room < rooms; room++) {
-    const person = new Person(url);
-    await person.signUp(`person${room}`, 'bench');
-    const joined = new Set<string>();
-    void person.follow(({ sender, content }) => {
-      if (content.membership === 'join') joined.add(sender);
-      if (content.msgtype === 'm.notice') ledger.hear(String(content.body));
-    }, leaving.signal);
-    for (const id of ids.filter((_, i) => i % rooms === room))
-      await person.invite(`@${prefix}${id}:${SERVER}`);
-    if (!(await waitUntil(() => joined.size > BOTS_IN_A_ROOM, 60_000)))
-      throw new Error(`The bots of ${name} did not join.`);
-    people.push(person);
-  }
-  return (bot) => ledger.ask((text) => people[bot % rooms]?.say(`!b${bot % ids.length} ${text}`));
-}
+const COMMANDS_A_ROUND = IDS.length;
 
 export async function synapse(ground: Ground): Promise<Finding[]> {
   const [ours, theirs] = [(await withBotgate(ground, IDS)).synapse, await withMaubot(ground)];
@@ -132,13 +54,36 @@ export async function synapse(ground: Ground): Promise<Finding[]> {
     );
   const work = 'Synapse, 100 bots, 10 to a room';
   return [
-    { work, unit: 'ms, median', figures: delayAt(0.5), ratios: [{ to: 'maubot', most: 0.5 }] },
+    { work, unit: 'ms, median', figures: delayAt(0.5), ratios: [{ to: 'maubot', most: 0.45 }] },
     { work, unit: 'ms, p99', figures: delayAt(0.99), ratios: [{ to: 'maubot', most: 0.5 }] },
     {
       work,
       unit: "ms of Synapse's CPU a command",
       figures: figuresOf((rounds) => median(rounds.map(({ cpuMs }) => cpuMs))),
       ratios: [{ to: 'maubot' }],
+    },
+  ];
+}
+
+/** What the gateway adds to the delay that the homeserver would have anyway. */
+export async function relay(ground: Ground): Promise<Finding[]> {
+  const ids = IDS.slice(0, BOTS_IN_A_ROOM);
+  const [ours, bare] = [await withBotgate(ground, ids), await withRelay(ground, ids)];
+  const asks = [
+    await fillRooms(ground, 'Botgate', ours.synapse, 'bot_', ids),
+    await fillRooms(ground, 'the relay', bare.synapse, 'bot_', ids, bare.join),
+  ];
+  // The two differ by a few ms, so their turns are short and many.
+  const rounds = await alternate(asks, (ask) => delaysOf(20, ask), 30);
+  return [
+    {
+      work: 'Synapse, one command at a time',
+      unit: 'ms, median',
+      figures: byName(
+        ['Botgate', 'bare relay'],
+        rounds.map((delays) => delays.flat()),
+      ),
+      ratios: [{ to: 'bare relay', most: 1.08 }],
     },
   ];
 }
