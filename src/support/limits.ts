@@ -58,6 +58,8 @@ export const LIMITS = {
   hookTemplateLength: 16_000,
   hookQueueBytes: 64 * MB,
   hookRequestsAtOnce: 500,
+  hookRequestsPerSecond: 100,
+  hookBurst: 100,
   hookFiles: 10,
   hookFields: 100,
   // The Matrix API, for one bot on one replica.

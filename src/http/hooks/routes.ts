@@ -1,12 +1,16 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Request, RequestHandler, Response } from 'express';
 import type { BodyPlanner } from '../../engine/delivery/body-planner.ts';
 import type { Hooks } from '../../engine/delivery/hooks.ts';
 import type { Hook, HookFormat } from '../../model/hook.ts';
+import type { FoundHook } from '../../store/hooks.ts';
+import { Allowance } from '../../support/allowance.ts';
 import { readBody, refuseMethod } from '../../support/http.ts';
 import type { LargeItems } from '../../support/large-items.ts';
 import { describeBytes, LIMITS } from '../../support/limits.ts';
 import type { Logger } from '../../support/log.ts';
 import { Refusal } from '../../support/refusal.ts';
+import { Tally } from '../../support/tally.ts';
 import { ANSWERS } from './answers.ts';
 import { readMultipart } from './multipart.ts';
 
@@ -14,6 +18,8 @@ import { readMultipart } from './multipart.ts';
 const PATH = /^\/([\w.~-]{16,200})(\/slack)?\/?$/;
 const METHODS = ['POST', 'PUT'];
 const RETRY_AFTER_S = 5;
+// For a sender that tries again at once.
+const REFUSAL_PAUSE_MS = 1000;
 
 /** Never a 429, at which Alertmanager gives an alert up. */
 const tryLater = (why: string): Refusal => new Refusal(503, 'M_UNKNOWN', `${why} Try again.`);
@@ -25,28 +31,32 @@ export function hookRoutes(
   largeItems: LargeItems,
   log: Logger,
 ): RequestHandler {
-  const running = new Map<string, number>();
+  const running = new Tally();
+  const allowance = new Allowance(LIMITS.hookRequestsPerSecond, LIMITS.hookBurst);
 
-  async function counted<T>(key: string, work: () => Promise<T>): Promise<T> {
-    const count = running.get(key) ?? 0;
-    if (count >= LIMITS.hookRequestsAtOnce)
+  /** A flood is slowed down, or it would take all of the process's time. That loses nothing, which a refusal might. */
+  async function paced<T>(key: string, work: () => Promise<T>): Promise<T> {
+    if (running.of(key) >= LIMITS.hookRequestsAtOnce) {
+      await sleep(REFUSAL_PAUSE_MS);
       throw tryLater(`The hook has reached the limit of ${LIMITS.hookRequestsAtOnce} requests at once.`);
-    running.set(key, count + 1);
-    try {
-      return await work();
-    } finally {
-      const left = (running.get(key) ?? 1) - 1;
-      if (left > 0) running.set(key, left);
-      else running.delete(key);
     }
+    return running.during(key, async () => {
+      const waitMs = allowance.take(key);
+      if (waitMs > 0) await sleep(waitMs);
+      return work();
+    });
   }
 
   /** Commits the request's message, and returns the ID of its record. */
-  function take(hook: Hook, format: HookFormat, request: Request): Promise<string> {
+  function take(hook: FoundHook, format: HookFormat, request: Request): Promise<string> {
     // A hook takes its own turns, so that a flood of it keeps none of its bot's other work waiting.
     const key = `${hook.botId}/${hook.name}`;
-    return counted(key, () =>
+    return paced(key, () =>
       largeItems.during(key, async (awaitRoom) => {
+        if (hook.isFull)
+          throw tryLater(
+            `The hook has reached the limit of ${LIMITS.queuedJobs} messages or ${describeBytes(LIMITS.hookQueueBytes)} that may wait.`,
+          );
         const bytes = await readBody(request, LIMITS.hookBytes, 'The body', awaitRoom);
         const contentType = request.get('content-type') ?? '';
         const parts = /^multipart\//i.test(contentType) ? await readMultipart(contentType, bytes) : undefined;
@@ -76,11 +86,7 @@ export function hookRoutes(
       if (!found || (slackSuffix && found.format !== 'discord'))
         throw Refusal.notFound('There is no such hook.');
       [hook, format] = [found, slackSuffix ? 'slack' : found.format];
-      if (found.isFull)
-        throw tryLater(
-          `The hook has reached the limit of ${LIMITS.queuedJobs} messages or ${describeBytes(LIMITS.hookQueueBytes)} that may wait.`,
-        );
-      ANSWERS[format].taken(response, request, await take(hook, format, request));
+      ANSWERS[format].taken(response, request, await take(found, format, request));
     } catch (error) {
       if (error instanceof Refusal) {
         if (hook) await hooks.noteRefusal(hook, error.message);
