@@ -209,3 +209,21 @@ test('a bot keeps its device and its room keys through a change of the secret ke
   await site.start();
   expect([(await room.ask('!echo after')).content.body, await device()]).toEqual(['after', before]);
 });
+
+test('entering an encrypted room leaves a device alone until the bot is spoken to', async () => {
+  const bot = await site.addBot();
+  const version = () => site.sql('select version from devices where bot_id = $1', bot.id);
+  await expect.poll(() => site.hasWork()).toBe(false);
+  const published = await version();
+  const room = await site.ana.createRoom();
+  await site.ana.client.sendStateEvent(room.id, 'm.room.encryption', MEGOLM);
+  await site.ana.encrypted(room.id);
+  await room.invite(bot.userId);
+  await expect
+    .poll(() => site.sql('select encrypted from memberships where bot_id = $1', bot.id))
+    .toEqual([{ encrypted: true }]);
+  await expect.poll(() => site.hasWork()).toBe(false);
+  expect(await version()).toEqual(published);
+  expect((await room.ask('!echo sealed')).wire.type).toBe('m.room.encrypted');
+  expect(await version()).not.toEqual(published);
+});

@@ -33,6 +33,7 @@ interface Slot {
 }
 
 const DEVICES_IN_MEMORY = 200;
+const PREPARED_AT_ONCE = 8;
 const STRIKES = 3;
 const REST_MS = 60_000;
 const MOST_TRIES = 20;
@@ -43,6 +44,7 @@ export class Devices {
   private readonly slots = new Map<string, Slot>();
   private thread: CryptoThread | undefined;
   private isClosed = false;
+  private readonly foreground = pLimit(PREPARED_AT_ONCE);
   private readonly background = pLimit(1);
   private readonly threadRest = setTimeout(() => this.endIdleThread(), REST_MS).unref();
 
@@ -54,23 +56,17 @@ export class Devices {
   ) {}
 
   /** Makes sure that people's clients can find the device, and so share keys with it. */
-  prepare(owner: DeviceOwner): Promise<void> {
-    return this.turn(owner, () => Promise.resolve());
+  async prepare(owner: DeviceOwner): Promise<void> {
+    if (await this.needsPublishing(owner, true)) await this.foreground(() => this.publishNow(owner));
   }
 
   check(owner: DeviceOwner): Promise<DeviceReport> {
     return this.turn(owner, (device, save) => device.check(save));
   }
 
-  /** As `prepare`, for a bot that may never use its device. Such bots go one at a time, and leave nothing in memory. */
+  /** As `prepare`, for a bot that may never use its device. Such bots go one at a time. */
   publish(owner: DeviceOwner): Promise<void> {
-    return this.background(async () => {
-      const slot = this.slotOf(owner.botId);
-      const wasInUse = slot.loaded !== undefined;
-      await this.prepare(owner);
-      if (!wasInUse) await slot.turns(() => this.unload(slot));
-      this.threadRest.refresh();
-    });
+    return this.background(() => this.publishNow(owner));
   }
 
   /** Whether the bot has no device yet or, if it `isInUse`, one that has to be replaced. It loads none. */
@@ -131,6 +127,15 @@ export class Devices {
     this.isClosed = true;
     clearTimeout(this.threadRest);
     await this.thread?.end('the gateway has stopped');
+  }
+
+  /** Leaves nothing in memory that was not there before, as the bot may never be spoken to. */
+  private async publishNow(owner: DeviceOwner): Promise<void> {
+    const slot = this.slotOf(owner.botId);
+    const wasInUse = slot.loaded !== undefined;
+    await this.turn(owner, () => Promise.resolve());
+    if (!wasInUse) await slot.turns(() => this.unload(slot));
+    this.threadRest.refresh();
   }
 
   private slotOf(botId: string): Slot {
