@@ -1,6 +1,6 @@
 import { stringify, type ParsedUrlQueryInput } from 'node:querystring';
 import { readEvent, type RoomEvent } from '../model/event.ts';
-import { faultOf, HomeserverError, isRefusedByHomeserver } from '../model/failure.ts';
+import { faultOf, HomeserverError, isRefusedByHomeserver, unlessMissing } from '../model/failure.ts';
 import { type Authority, privilegesCreators } from '../model/power.ts';
 import { asArray, asObject, asString, isObject, type JsonObject } from '../support/json.ts';
 import { LIMITS } from '../support/limits.ts';
@@ -146,7 +146,9 @@ export class BotClient {
   }
 
   async isEncrypted(roomId: string): Promise<boolean> {
-    return (await this.findState(roomId, 'm.room.encryption', '')) !== undefined;
+    // Under load this is asked before most sends, where making an intent would cost as much as the request.
+    const path = v3`/rooms/${roomId}/state/m.room.encryption/`;
+    return (await unlessMissing(this.request('GET', path))) !== undefined;
   }
 
   async state(roomId: string): Promise<RoomEvent[]> {
@@ -260,14 +262,8 @@ export class BotClient {
     return this.find((intent) => intent.getStateEvent(roomId, type, stateKey), options);
   }
 
-  private async find(read: (intent: Intent) => Promise<unknown>, options?: IntentOptions): Promise<unknown> {
-    try {
-      return await this.act(read, options);
-    } catch (error) {
-      if (isRefusedByHomeserver(error) && error.status === 404 && error.errcode !== 'M_UNRECOGNIZED')
-        return undefined;
-      throw error;
-    }
+  private find(read: (intent: Intent) => Promise<unknown>, options?: IntentOptions): Promise<unknown> {
+    return unlessMissing(this.act(read, options));
   }
 
   request(method: string, path: string, body?: JsonObject, options?: RequestOptions): Promise<unknown> {

@@ -48,7 +48,8 @@ export async function callHomeserver(
   body?: string | Buffer,
   timeoutMs = TIMEOUT_MS,
 ): Promise<unknown> {
-  const outgoing = { ...splitUri(uri), method, headers, body };
+  const { origin, path } = splitUri(uri);
+  const outgoing = { origin, path, method, headers, body };
   let wasCutOff = false;
   const onSent = (): void => void (wasCutOff = method !== 'GET');
   let answer: Incoming;

@@ -101,6 +101,15 @@ export function unlessRefused<T>(request: () => Promise<T>): Promise<T | undefin
   });
 }
 
+/** The answer, or undefined if the homeserver says that there is no such thing. */
+export function unlessMissing<T>(answer: Promise<T>): Promise<T | undefined> {
+  return answer.catch((error: unknown) => {
+    if (!isRefusedByHomeserver(error) || error.status !== 404 || error.errcode === 'M_UNRECOGNIZED')
+      throw error;
+    return undefined;
+  });
+}
+
 /** As `faultOf`, but no item is blamed for an error of the homeserver's while that fails a probe as well. */
 export async function diagnose(error: unknown, homeserver: { isUp(): Promise<boolean> }): Promise<Fault> {
   const fault = faultOf(error);

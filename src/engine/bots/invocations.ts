@@ -127,7 +127,7 @@ export function withEvent(changes: Changes, event: RoomEvent): Changes {
   if (!invocations) return changes;
   const complete = <T extends Invocation>(one: T): T =>
     one.trigger?.eventId === event.event_id && isForBackend(one.type) && !one.data.event
-      ? { ...one, data: { ...one.data, event } }
+      ? { ...one, data: Object.assign({}, one.data, { event }) }
       : one;
   return {
     ...changes,

@@ -99,11 +99,13 @@ export class LaneWorker {
       if (backlog?.jobs.length === 0 && backlog.dropped === 0)
         backlog = await awaitRoom().then(() => this.read(LARGE_HEAD));
       if (!backlog) return;
-      if (backlog.dropped > 0) return this.report({}, { jobId: backlog.headId, skips: backlog.dropped });
+      if (backlog.dropped > 0)
+        return this.report({}, { lane: this.id, jobId: backlog.headId, skips: backlog.dropped });
     }
     await this.patiently(() => this.replica.catchUp(this.generation));
     const { job, lostBeforeMs, queuedAt } = this.jobs.get(this.head) as QueuedJob;
-    const history = { ...this.tries, lostMs: this.lostMs - lostBeforeMs, ageMs: Date.now() - queuedAt };
+    const { failures, takeovers } = this.tries;
+    const history = { failures, takeovers, lostMs: this.lostMs - lostBeforeMs, ageMs: Date.now() - queuedAt };
     await this.attempt(job, history, awaitRoom);
   }
 
@@ -136,6 +138,7 @@ export class LaneWorker {
     const triedMs = performance.now() - started;
     const report = async ({ changes, retry, error, isSetAside }: Outcome): Promise<void> => {
       await this.report(changes, {
+        lane: this.id,
         jobId: job.id,
         retry,
         error,
@@ -152,13 +155,13 @@ export class LaneWorker {
     });
   }
 
-  private async report(changes: Changes, progress: Omit<Progress, 'lane'>): Promise<void> {
+  private async report(changes: Changes, progress: Progress): Promise<void> {
     const { id, replica } = this;
     // The record of a lane's last send holds up nothing.
     const isUrgent =
       this.tail !== this.head + 1 ||
       Object.entries(changes).some(([part, rows]) => part !== 'steps' && rows?.length);
-    const all = mergeChanges([changes, { progress: [{ lane: id, ...progress }] }]);
+    const all = mergeChanges([changes, { progress: [progress] }]);
     let receipt: Receipt;
     this.isWoken = false;
     try {

@@ -1,3 +1,4 @@
+import type { Counter } from '../../model/changes.ts';
 import type { Database } from '../../store/database.ts';
 import { readRoutingState } from '../../store/routing-state.ts';
 import { Budget } from '../../support/budget.ts';
@@ -5,6 +6,8 @@ import type { Logger } from '../../support/log.ts';
 import type { Catalogue } from '../bots/catalogue.ts';
 import type { Lookups } from './lookups.ts';
 import { RoutingState, LoadedState } from './routing-state.ts';
+
+const COUNTERS_IN_MEMORY = 20_000;
 
 /** Routing itself: it does no I/O, and may be run several times. */
 type Route<T> = (state: RoutingState) => T;
@@ -16,6 +19,9 @@ interface Attempt<T> {
 
 /** Runs routing, loads the state that it turned out to need, and runs it again if that makes a difference. */
 export class Router {
+  /** The counters as this replica last left them. They spare a person's second command a second attempt. */
+  private readonly lastCounters = new Map<string, Counter | undefined>();
+
   constructor(
     private readonly db: Database,
     private readonly catalogue: Catalogue,
@@ -47,7 +53,7 @@ export class Router {
   }
 
   private attempt<T>(route: Route<T>, loaded: LoadedState, mayAsk: boolean): Attempt<T> {
-    const state = new RoutingState(this.catalogue, this.isFull, loaded, mayAsk);
+    const state = new RoutingState(this.catalogue, this.isFull, loaded, this.lastCounters, mayAsk);
     return { state, result: route(state) };
   }
 
@@ -55,14 +61,16 @@ export class Router {
   private async confirm<T>(next: () => Attempt<T> | Promise<Attempt<T>>): Promise<Attempt<T>> {
     for (let isFirst = true; ; isFirst = false) {
       const attempt = await next();
-      const { assumed, loaded, generation, lookupRequests, faults } = attempt.state;
+      const { assumed, guessed, loaded, written, generation, lookupRequests, faults } = attempt.state;
       if (isFirst || Object.values(assumed).some((keys) => keys.length > 0)) {
         const stored = await readRoutingState(this.db, assumed);
         await this.catalogue.catchUp(stored.generation);
         // One catch-up is enough: what changes after the events have arrived need not apply to them.
-        if (loaded.learn(assumed, stored) || (isFirst && stored.generation > generation)) continue;
+        if (loaded.learn(assumed, guessed, stored) || (isFirst && stored.generation > generation)) continue;
       }
       if (lookupRequests.size === 0) for (const { fields, message } of faults) this.log.warn(fields, message);
+      if (this.lastCounters.size >= COUNTERS_IN_MEMORY) this.lastCounters.clear();
+      for (const [name, counter] of written.counters) this.lastCounters.set(name, counter);
       return attempt;
     }
   }

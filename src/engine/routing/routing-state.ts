@@ -16,6 +16,10 @@ import type { Devices } from '../encryption/devices.ts';
 
 const keyOf = ({ roomId, sender, isPointing }: PromptQuery): string => `${roomId} ${sender} ${isPointing}`;
 
+const isSame = (a?: Counter, b?: Counter): boolean => a?.count === b?.count && a?.since === b?.since;
+
+type Guesses = ReadonlyMap<string, Counter | undefined>;
+
 /** What has been learnt so far. A key with the value undefined is known to have nothing. */
 export class LoadedState {
   readonly taken = new Map<string, boolean>();
@@ -25,9 +29,10 @@ export class LoadedState {
   readonly states = new Map<string, unknown>();
   readonly answers = new Map<string, unknown>();
 
-  /** Returns whether anything was found, and so is not as it was assumed. */
+  /** Returns whether anything is not as it was assumed: absent, or for some counters as it was `guessed`. */
   learn(
     { dedupeKeys = [], counters = [], lanes = [], prompts = [], states = [] }: StateQuery,
+    guessed: Guesses,
     stored: StoredState,
   ): boolean {
     for (const name of dedupeKeys) this.taken.set(name, false);
@@ -39,8 +44,9 @@ export class LoadedState {
     const byRoom = groupBy(stored.prompts, ({ roomId }) => [roomId]);
     for (const query of prompts) this.prompts.set(keyOf(query), byRoom.get(query.roomId) ?? []);
     for (const id of states) this.states.set(id, stored.states[id]);
-    const { taken, counters: counted, lanes: busy, prompts: open } = stored;
-    return [taken, counted, busy, open, states].some((found) => found.length > 0);
+    const miscounted = counters.filter((name) => !isSame(guessed.get(name), this.counters.get(name)));
+    const { taken, lanes: busy, prompts: open } = stored;
+    return [taken, miscounted, busy, open, states].some((found) => found.length > 0);
   }
 }
 
@@ -53,8 +59,8 @@ export interface LookupRequest {
 }
 
 /**
- * The shared state, as one attempt at routing sees it. Whatever is not known yet is taken to be absent and is
- * noted, so routing never waits, and one query can then check everything that it assumed.
+ * The shared state, as one attempt at routing sees it. Whatever is not known yet is guessed, mostly to be absent,
+ * and is noted, so routing never waits, and one query can then check everything that it assumed.
  */
 export class RoutingState {
   readonly assumed = {
@@ -64,10 +70,12 @@ export class RoutingState {
     prompts: [] as PromptQuery[],
     states: [] as string[],
   };
+  /** What each of the assumed counters was taken to be. */
+  readonly guessed = new Map<string, Counter | undefined>();
   readonly lookupRequests = new Map<string, LookupRequest>();
   /** To be logged if this attempt is the one that counts. */
   readonly faults: { readonly fields: JsonObject; readonly message: string }[] = [];
-  private readonly written = new LoadedState();
+  readonly written = new LoadedState();
 
   readonly generation: number;
 
@@ -76,6 +84,7 @@ export class RoutingState {
     readonly catalogue: Catalogue,
     readonly isFull: (lane: string) => boolean,
     readonly loaded: LoadedState,
+    private readonly lastCounters: Guesses,
     private readonly mayAsk: boolean,
   ) {
     this.generation = catalogue.generation;
@@ -98,8 +107,11 @@ export class RoutingState {
   }
 
   counter(name: CounterKey): Counter | undefined {
-    if (!this.loaded.counters.has(name)) this.assumed.counters.push(name);
-    return this.written.counters.get(name) ?? this.loaded.counters.get(name);
+    if (!this.loaded.counters.has(name) && !this.guessed.has(name)) {
+      this.assumed.counters.push(name);
+      this.guessed.set(name, this.lastCounters.get(name));
+    }
+    return this.written.counters.get(name) ?? this.loaded.counters.get(name) ?? this.guessed.get(name);
   }
 
   /** Whether earlier events of a room are waiting in its inbox. */
