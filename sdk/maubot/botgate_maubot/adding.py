@@ -68,7 +68,10 @@ def lacking(archive: Archive, folder: Path) -> list[str]:
 
 def _choose_name(data: DataFolder, archive: Archive, addition: Addition) -> str:
     if addition.name is not None and not re.fullmatch(r"\w[\w.-]{0,99}", addition.name, re.ASCII):
-        raise Problem("--instance must be up to 100 letters, digits, dots, dashes or underscores.")
+        raise Problem(
+            "--instance must be up to 100 letters, digits, dots, dashes or underscores, "
+            "and not start with a dot or dash."
+        )
     short = re.sub(r"[^\w-]", "-", archive.id.rpartition(".")[2].lower(), flags=re.ASCII)[:30] or "plugin"
     for name in [addition.name] if addition.name else [short, f"{addition.bot}-{short}"]:
         taken = data.find(name)

@@ -26,6 +26,13 @@ export type Reply = Message | undefined | void | Promise<Message | undefined | v
 
 export type Target = ({ readonly key: string } | { readonly event_id: string }) & RoomOption;
 
+export interface ReactOptions extends RoomOption {
+  /** What to react to. By default it is the event that set the handler off. */
+  readonly event_id?: string;
+  /** Names the reaction itself, so that it can be redacted later. */
+  readonly key?: string;
+}
+
 export interface AskOptions extends RoomOption {
   readonly who?: string | readonly string[];
   readonly expires_in_s?: number;
@@ -94,9 +101,8 @@ export class Context<Config = JsonObject> {
     this.act({ type: 'redact', ...target, reason });
   }
 
-  /** Reacts to the event that set the handler off, unless there is another target. */
-  react(emoji: string, target?: Target): void {
-    this.act({ type: 'react', emoji, ...target });
+  react(emoji: string, options: ReactOptions = {}): void {
+    this.act({ type: 'react', emoji, ...options });
   }
 
   file(name: string, mimetype: string, data: Uint8Array, options: FileOptions = {}): void {

@@ -8,6 +8,7 @@ export type {
   MembershipOptions,
   Question,
   RankOption,
+  ReactOptions,
   Reply,
   Target,
 } from './context.ts';

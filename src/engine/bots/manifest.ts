@@ -14,7 +14,7 @@ export const botIdSchema = z
   .string()
   .regex(
     /^[a-z0-9][a-z0-9._-]{0,63}$/,
-    'must be up to 64 lower-case letters, digits, dots, dashes or underscores',
+    'must be up to 64 lower-case letters, digits, dots, dashes or underscores, and start with a letter or digit',
   );
 
 export const webhookSecretSchema = z

@@ -91,7 +91,7 @@ export function hookOperations(
         const bot = catalogue.get(id);
         if (!NAME.test(name))
           throw Refusal.invalid(
-            "A hook's name must be up to 64 letters, digits, dots, dashes or underscores.",
+            "A hook's name must be up to 64 letters, digits, dots, dashes or underscores, and start with a letter or digit.",
           );
         const roomId = await places.currentRoom(bot, room);
         if (!isInRoom(catalogue, id, roomId))
