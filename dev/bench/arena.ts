@@ -3,9 +3,11 @@ import pg from 'pg';
 import type { Child } from '../../src/support/child-process.ts';
 import type { JsonObject } from '../../src/support/json.ts';
 import { type Installation, prepareInstallation } from '../installation.ts';
+import { callJson } from '../person.ts';
 import { createDatabase } from '../postgres.ts';
 import { StubHomeserver } from '../stub/homeserver.ts';
 import type { StubRoom } from '../stub/rooms.ts';
+import type { Route } from '../stub/routes.ts';
 import { addBots, type Ground, SERVER, startBotgate, startFloor, startMaubot } from './contenders.ts';
 import { Ledger } from './measure.ts';
 
@@ -18,10 +20,11 @@ export class Arena {
   readonly rooms: StubRoom[] = [];
   readonly hs: StubHomeserver;
   server!: Child;
+  /** The homeserver's. */
+  url = '';
   env: Record<string, string> = {};
   private readonly ledger: Ledger;
   private readonly sideRooms = new Set<string>();
-  private url = '';
 
   private constructor(
     readonly name: string,
@@ -30,13 +33,20 @@ export class Arena {
     this.ledger = new Ledger(name);
     this.hs = new StubHomeserver(SERVER, installation.registration);
     this.hs.onEvent = ({ type, sender, content, room_id }) => {
-      if (type === 'm.room.message' && sender !== PERSON && !this.sideRooms.has(room_id))
-        this.ledger.hear(String(content.body));
+      if (type !== 'm.room.message' || sender === PERSON) return;
+      const body = String(content.body);
+      if (!this.sideRooms.has(room_id) || this.ledger.expects(body)) this.ledger.hear(body);
     };
   }
 
-  static async botgate(ground: Ground, bots: number, manifest?: JsonObject): Promise<Arena> {
+  static async botgate(
+    ground: Ground,
+    bots: number,
+    manifest?: JsonObject,
+    moreRoutes: readonly Route[] = [],
+  ): Promise<Arena> {
     const arena = await Arena.open(ground, 'Botgate');
+    arena.hs.routes.unshift(...moreRoutes);
     const { installation, url } = arena;
     arena.env = {
       ...installation.env,
@@ -68,15 +78,25 @@ export class Arena {
     return arena;
   }
 
-  /** Types the command of one room's bot, and waits for the answer. */
-  ask(index: number): Promise<void> {
-    const place = index % this.rooms.length;
-    return this.ledger.ask((text) =>
-      this.rooms[place]?.append(PERSON, 'm.room.message', { msgtype: 'm.text', body: `!b${place} ${text}` }),
-    );
+  /** Types a command in a room, by default that of the room's own bot, and waits for the answer. */
+  ask(index: number, bot = index % this.rooms.length): Promise<void> {
+    return this.ledger.ask((text) => this.type(index % this.rooms.length, `!b${bot} ${text}`));
   }
 
-  /** Puts a bot into further rooms, whose messages answer no command. Returns their places in `rooms`. */
+  type(place: number, body: string): void {
+    this.rooms[place]?.append(PERSON, 'm.room.message', { msgtype: 'm.text', body });
+  }
+
+  callApi(method: string, path: string, body?: JsonObject): Promise<JsonObject> {
+    return callJson(method, this.installation.apiUrl + path, this.installation.adminToken, body);
+  }
+
+  /** Returns how many there were. */
+  async dropJobs(bot: number): Promise<number> {
+    return Number((await this.callApi('DELETE', `/bots/b${bot}/jobs`)).count);
+  }
+
+  /** Puts a bot into further rooms, where it may also say what answers no command. Returns their places in `rooms`. */
   async addRooms(bot: number, count: number): Promise<number[]> {
     const places = Array.from({ length: count }, () => {
       const room = this.hs.createRoom(PERSON);
@@ -131,8 +151,11 @@ export class Arena {
     await this.hs.pusher.flushed();
   }
 
+  /** Waits until the homeserver has had a second of peace, and no job is left. */
   async settled(): Promise<void> {
-    for (let tries = 0; (await this.requestsIn(1000)) > 0; tries++)
+    const hasJobs = async (): Promise<boolean> =>
+      'BOTGATE_DATABASE_URL' in this.env && (await this.sql('select from lanes limit 1')).length > 0;
+    for (let tries = 0; (await this.requestsIn(1000)) > 0 || (await hasJobs()); tries++)
       if (tries === 300) throw new Error(`${this.name} does not come to rest.`);
     await this.hs.pusher.flushed();
   }

@@ -28,9 +28,16 @@ export interface Ground {
   readonly checkout?: string;
 }
 
+// Just under the size at which Markdown is no longer rendered.
+const HUGE_MARKDOWN = '- **Build** of [main](https://example.org/main) has `failed` at _step 2_\n'.repeat(
+  3400,
+);
+
 /** Echoes a command's text. */
 export class Backend {
   url = '';
+  /** Here the text comes after 250 kB of Markdown. */
+  hugeUrl = '';
   /** While this is set, no answer is given until it resolves. */
   gate: Promise<void> | undefined;
 
@@ -39,10 +46,15 @@ export class Backend {
       void text(request).then(async (body) => {
         if (this.gate) await this.gate;
         const { data } = JSON.parse(body) as { data: { arguments: JsonObject } };
-        response.setHeader('content-type', 'application/json').end(JSON.stringify(data.arguments));
+        const answer =
+          request.url === '/huge'
+            ? { markdown: `${HUGE_MARKDOWN}\n${String(data.arguments.text)}` }
+            : data.arguments;
+        response.setHeader('content-type', 'application/json').end(JSON.stringify(answer));
       });
     });
     this.url = `http://127.0.0.1:${await listen(server, '127.0.0.1', 0)}/`;
+    this.hugeUrl = `${this.url}huge`;
     cleanup.add(() => closeServer(server, 0));
     return this;
   }
@@ -50,7 +62,7 @@ export class Backend {
 
 export function startFloor(
   { cleanup, backend }: Ground,
-  floor: 'relay' | 'json',
+  floor: 'relay' | 'faithful-relay' | 'json',
   { env, registration }: Installation,
   homeserverUrl: string,
 ): Promise<Child> {

@@ -1,4 +1,4 @@
-// The two floors that Botgate is measured against, as a process of their own.
+// The floors that Botgate is measured against, as a process of their own.
 import { createServer } from 'node:http';
 import { text as readText } from 'node:stream/consumers';
 import express from 'express';
@@ -10,18 +10,23 @@ const agent = new Agent();
 const headers = { 'content-type': 'application/json' };
 const backend = new URL(BACKEND_URL).origin;
 
+// What Botgate adds to a message also costs the homeserver time: a reply, `m.mentions`, and a device to send it from.
+const isFaithful = FLOOR === 'faithful-relay';
+const device = isFaithful ? '&device_id=RELAY' : '';
+
 async function relay({ event_id, room_id, content }: RoomEvent): Promise<void> {
   const [word = '', text] = String(content.body).split(' ');
   const body = JSON.stringify({ data: { arguments: { text } } });
   const answer = await agent.request({ origin: backend, path: '/', method: 'POST', headers, body });
   const sent = await agent.request({
     origin: HOMESERVER_URL,
-    path: `/_matrix/client/v3/rooms/${room_id}/send/m.room.message/${event_id}?user_id=@bot_${word.slice(1)}:bench`,
+    path: `/_matrix/client/v3/rooms/${room_id}/send/m.room.message/${event_id}?user_id=@bot_${word.slice(1)}:bench${device}`,
     method: 'PUT',
     headers: { ...headers, authorization: `Bearer ${AS_TOKEN}` },
     body: JSON.stringify({
       msgtype: 'm.notice',
       body: ((await answer.body.json()) as { text: string }).text,
+      ...(isFaithful && { 'm.mentions': {}, 'm.relates_to': { 'm.in_reply_to': { event_id } } }),
     }),
   });
   await sent.body.dump();
@@ -45,4 +50,4 @@ const jsonRoute = express().put(
   },
 );
 
-(FLOOR === 'relay' ? bareRelay : createServer(jsonRoute)).listen(Number(PORT), '127.0.0.1');
+(FLOOR === 'json' ? createServer(jsonRoute) : bareRelay).listen(Number(PORT), '127.0.0.1');

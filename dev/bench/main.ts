@@ -5,6 +5,7 @@ import { startEmbeddedPostgres } from '../../src/store/embedded.ts';
 import { Cleanup } from '../../src/support/cleanup.ts';
 import { scratchFolder } from '../scratch.ts';
 import { Backend, type Ground } from './contenders.ts';
+import { encryptedBots } from './encrypted-bots.ts';
 import { neighbours } from './neighbours.ts';
 import { against, backlog, chatter, commands, manyBots, replicas } from './on-stub.ts';
 import { encryption, plugins, reads, relay, synapse } from './on-synapse.ts';
@@ -22,6 +23,7 @@ const SCENARIOS = {
   'many-bots': manyBots,
   backlog,
   encryption,
+  'encrypted-bots': encryptedBots,
   replicas,
   'idle-timers': idleTimers,
   neighbours,

@@ -26,6 +26,9 @@ export async function alternate<Contender, Result>(
 
 const ANSWER_MS = 180_000;
 
+/** maubot puts a quote of the command in front of an answer. */
+const lastLine = (body: string): string => body.slice(body.lastIndexOf('\n') + 1);
+
 /** Pairs commands with their answers. An answer that is missing or comes twice fails the run. */
 export class Ledger {
   private readonly open = new Map<string, () => void>();
@@ -49,9 +52,12 @@ export class Ledger {
     });
   }
 
-  /** maubot puts a quote of the command in front. */
+  expects(body: string): boolean {
+    return this.open.has(lastLine(body));
+  }
+
   hear(body: string): void {
-    const text = body.slice(body.lastIndexOf('\n') + 1);
+    const text = lastLine(body);
     const answered = this.open.get(text);
     if (!answered) throw new Error(`${this.name} has said "${body}", which answers no open command.`);
     this.open.delete(text);

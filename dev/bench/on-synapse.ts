@@ -68,22 +68,23 @@ export async function synapse(ground: Ground): Promise<Finding[]> {
 /** What the gateway adds to the delay that the homeserver would have anyway. */
 export async function relay(ground: Ground): Promise<Finding[]> {
   const ids = IDS.slice(0, BOTS_IN_A_ROOM);
-  const [ours, bare] = [await withBotgate(ground, ids), await withRelay(ground, ids)];
-  const asks = [
-    await fillRooms(ground, 'Botgate', ours.synapse, 'bot_', ids),
-    await fillRooms(ground, 'the relay', bare.synapse, 'bot_', ids, bare.join),
-  ];
-  // The two differ by a few ms, so their turns are short and many.
-  const rounds = await alternate(asks, (ask) => delaysOf(20, ask), 30);
+  const ours = await withBotgate(ground, ids);
+  const asks = [await fillRooms(ground, 'Botgate', ours.synapse, 'bot_', ids)];
+  for (const floor of ['relay', 'faithful-relay'] as const) {
+    const { synapse: server, join } = await withRelay(ground, floor, ids);
+    asks.push(await fillRooms(ground, `the ${floor}`, server, 'bot_', ids, join));
+  }
+  // They differ by a few ms, so their turns are short and many.
+  const rounds = await alternate(asks, (ask) => delaysOf(20, ask), 20);
   return [
     {
       work: 'Synapse, one command at a time',
       unit: 'ms, median',
       figures: byName(
-        ['Botgate', 'bare relay'],
+        ['Botgate', 'bare relay', 'faithful relay'],
         rounds.map((delays) => delays.flat()),
       ),
-      ratios: [{ to: 'bare relay', most: 1.08 }],
+      ratios: [{ to: 'bare relay', most: 1.08 }, { to: 'faithful relay' }],
     },
   ];
 }

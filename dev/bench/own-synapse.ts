@@ -67,19 +67,19 @@ export async function withMaubot(ground: Ground, ids = IDS): Promise<Synapse> {
 /** The relay follows no invites, so its users come with a way to make them join. */
 export async function withRelay(
   ground: Ground,
+  relay: 'relay' | 'faithful-relay',
   ids: readonly string[],
 ): Promise<{ synapse: Synapse; join: Join }> {
   const { synapse, installation } = await ownSynapse(ground);
-  await startFloor(ground, 'relay', installation, synapse.url);
-  const post = (path: string, body: JsonObject): Promise<unknown> =>
-    callJson('POST', synapse.url + path, String(installation.registration.as_token), body);
-  for (const id of ids)
-    await post(v3`/register`, {
-      type: 'm.login.application_service',
-      username: `bot_${id}`,
-      inhibit_login: true,
-    });
-  return { synapse, join: (roomId, userId) => post(v3`/join/${roomId}?user_id=${userId}`, {}) };
+  await startFloor(ground, relay, installation, synapse.url);
+  const call = (method: string, path: string, body: JsonObject = {}): Promise<JsonObject> =>
+    callJson(method, synapse.url + path, String(installation.registration.as_token), body);
+  for (const id of ids) {
+    const account = { type: 'm.login.application_service', username: `bot_${id}`, inhibit_login: true };
+    const { user_id: userId } = await call('POST', v3`/register`, account);
+    if (relay === 'faithful-relay') await call('PUT', v3`/devices/RELAY?user_id=${String(userId)}`);
+  }
+  return { synapse, join: (roomId, userId) => call('POST', v3`/join/${roomId}?user_id=${userId}`) };
 }
 
 /** Fills the rooms, each with a person of its own. Returns a function that asks the bot with that number. */

@@ -25,8 +25,9 @@ export class StubHomeserver {
   /** Sees each request first. */
   intercept: (request: StubRequest) => Fault | undefined | Promise<Fault | undefined> = () => undefined;
   onEvent: (event: RoomEvent) => void = () => undefined;
+  /** The first that matches a request answers it. */
+  readonly routes = clientRoutes(this);
 
-  private readonly routes = clientRoutes(this);
   private readonly server = createServer(
     { keepAliveTimeout: 60_000 },
     (request, response) => void this.serve(request, response),

@@ -29,6 +29,14 @@ export interface StubRequest {
 type Handler = (request: StubRequest, ...parameters: string[]) => unknown;
 export type Route = readonly [method: string, path: RegExp, handler: Handler];
 
+/** Each key is a method and a path, in which `*` stands for a parameter. */
+export function routesFrom(handlers: Record<string, Handler>): Route[] {
+  return Object.entries(handlers).map(([route, handler]) => {
+    const [method = '', path = ''] = route.split(' ');
+    return [method, new RegExp(`^${path.replaceAll('*', '([^/]*)')}$`), handler];
+  });
+}
+
 function found<T>(value: T | undefined): T {
   if (value === undefined) throw Refusal.notFound('Not found.');
   return value;
@@ -62,7 +70,7 @@ export function clientRoutes(server: StubState): Route[] {
         request.body.reason,
       );
 
-  const handlers: Record<string, Handler> = {
+  return routesFrom({
     'PUT /rooms/*/send/*/*': (request, id, type) => sendOnce(request, id, type, request.body),
     'PUT /rooms/*/redact/*/*': (request, id, redacts) =>
       sendOnce(request, id, 'm.room.redaction', { ...request.body, redacts }),
@@ -145,10 +153,5 @@ export function clientRoutes(server: StubState): Route[] {
       ),
     'POST /user/*/filter': () => ({ filter_id: '1' }),
     'GET /_matrix/client/versions': () => ({ versions: ['v1.17'] }),
-  };
-
-  return Object.entries(handlers).map(([route, handler]) => {
-    const [method = '', path = ''] = route.split(' ');
-    return [method, new RegExp(`^${path.replaceAll('*', '([^/]*)')}$`), handler];
   });
 }
