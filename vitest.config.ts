@@ -1,5 +1,9 @@
 import { defineConfig } from 'vitest/config';
 
+const SET_UP = ['test/support/start-postgres.ts', 'test/support/build-cli.ts'];
+// To load the gateway anew for each file would take as long as many files' tests. A third worker fills their waits.
+const QUICK = { isolate: false, maxWorkers: 3, restoreMocks: true };
+
 export default defineConfig({
   test: {
     maxWorkers: 2,
@@ -10,6 +14,7 @@ export default defineConfig({
       {
         test: {
           name: 'unit',
+          ...QUICK,
           include: ['test/unit/**/*.test.ts'],
           setupFiles: ['test/support/seed.ts'],
           testTimeout: 30_000,
@@ -20,8 +25,9 @@ export default defineConfig({
       {
         test: {
           name: 'integration',
+          ...QUICK,
           include: ['test/integration/**/*.test.ts'],
-          globalSetup: ['test/support/start-postgres.ts'],
+          globalSetup: SET_UP,
           testTimeout: 40_000,
           hookTimeout: 60_000,
           expect: { poll: { timeout: 20_000, interval: 20 } },
@@ -31,7 +37,7 @@ export default defineConfig({
         test: {
           name: 'e2e',
           include: ['test/e2e/**/*.test.ts'],
-          globalSetup: ['test/support/start-postgres.ts', 'test/support/install-synapse.ts'],
+          globalSetup: [...SET_UP, 'test/support/install-synapse.ts'],
           testTimeout: 120_000,
           hookTimeout: 180_000,
           expect: { poll: { timeout: 40_000, interval: 50 } },
@@ -41,7 +47,7 @@ export default defineConfig({
         test: {
           name: 'faults',
           include: ['test/faults/**/*.test.ts'],
-          globalSetup: ['test/support/start-postgres.ts'],
+          globalSetup: SET_UP,
           testTimeout: 400_000,
           hookTimeout: 60_000,
           expect: { poll: { timeout: 120_000, interval: 50 } },
@@ -51,7 +57,7 @@ export default defineConfig({
         test: {
           name: 'chart',
           include: ['test/chart/**/*.test.ts'],
-          globalSetup: ['test/support/start-postgres.ts'],
+          globalSetup: SET_UP,
           testTimeout: 300_000,
           hookTimeout: 1_200_000,
           expect: { poll: { timeout: 40_000, interval: 50 } },

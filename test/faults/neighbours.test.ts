@@ -6,7 +6,7 @@ import { BO, openWorld } from '../support/world.ts';
 
 // The aim is about 100 ms. These inputs once took seconds, and the rest is room for slow machines and the collector.
 const STALL_MS = 400;
-// The chart allows 768 MB, and a gateway that runs from source carries a compiler too.
+// The chart allows 768 MB.
 const PEAK_MB = 700;
 const MB = 1024 * 1024;
 

@@ -1,10 +1,9 @@
 import { execFile } from 'node:child_process';
-import { expect } from 'vitest';
-import { ROOT, WITH_TSX } from '../../dev/paths.ts';
+import { expect, inject } from 'vitest';
+import { ROOT } from '../../dev/paths.ts';
 import { spawnChild } from '../../src/support/child-process.ts';
 
 export { ROOT };
-const FROM_SOURCE = [...WITH_TSX, `${ROOT}src/cli/main.ts`];
 
 export function run(command, args, { input = '', ...options } = {}) {
   return new Promise((resolve) => {
@@ -17,7 +16,7 @@ export function run(command, args, { input = '', ...options } = {}) {
 }
 
 export function botgate(args, cwd, env = {}, input = '') {
-  return run(process.execPath, [...FROM_SOURCE, ...args], {
+  return run(process.execPath, [inject('cliPath'), ...args], {
     cwd,
     input,
     env: { PATH: process.env.PATH, ...env },
@@ -26,7 +25,7 @@ export function botgate(args, cwd, env = {}, input = '') {
 
 /** A command that goes on running. */
 export function spawnBotgate(site, args, env = {}) {
-  const server = spawnChild(process.execPath, [...FROM_SOURCE, ...args], {
+  const server = spawnChild(process.execPath, [inject('cliPath'), ...args], {
     cwd: site.installation.folder,
     env: { PATH: process.env.PATH, ...site.env, ...env },
   });

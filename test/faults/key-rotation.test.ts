@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import pg from 'pg';
 import { expect, test } from 'vitest';
-import { SEALED_PLACES } from '../../../src/store/key-rotation.ts';
-import { Keyring } from '../../../src/support/secrets.ts';
-import { botgate, twoReplicas } from '../../support/cli.ts';
-import { openWorld } from '../../support/world.ts';
+import { SEALED_PLACES } from '../../src/store/key-rotation.ts';
+import { Keyring } from '../../src/support/secrets.ts';
+import { botgate, twoReplicas } from '../support/cli.ts';
+import { openWorld } from '../support/world.ts';
 
 const newKey = () => randomBytes(32).toString('base64');
 const statusOf = async (world) => (await world.api('GET', '/key')).body.status;
