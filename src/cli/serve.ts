@@ -4,7 +4,7 @@ import { startGateway } from '../gateway.ts';
 
 export async function serve(env: NodeJS.ProcessEnv): Promise<void> {
   // By default the heap may grow to four times what is in use before it is collected.
-  setFlagsFromString('--heap-growing-percent=50');
+  setFlagsFromString('--heap-growing-percent=30');
   const signalled = Promise.race([once(process, 'SIGINT'), once(process, 'SIGTERM')]);
   const gateway = await startGateway(env);
   await signalled;

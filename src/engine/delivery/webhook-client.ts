@@ -62,7 +62,7 @@ type AnswerBounds = Pick<Bounds, 'mostBytes' | 'awaitRoom'>;
 interface Target {
   readonly origin: string;
   readonly path: string;
-  readonly keys: readonly { readonly key: Buffer; readonly until: number }[];
+  readonly keys: readonly { readonly key: Uint8Array; readonly until: number }[];
 }
 
 /** Standard Webhooks v1. That project's library hashes in JavaScript, which would cost more than the call. */
@@ -169,7 +169,8 @@ export class WebhookClient {
     if (!target) {
       const { origin, pathname, search } = new URL(url);
       const keys = openSecrets(this.keyring, stored).map(({ secret, until = Infinity }) => ({
-        key: Buffer.from(secret.slice('whsec_'.length), 'base64'),
+        // A small Buffer is a slice of a shared 8 kB, all of which it would keep in memory.
+        key: Uint8Array.from(Buffer.from(secret.slice('whsec_'.length), 'base64')),
         until,
       }));
       this.targets.set(stored, (target = { origin, path: pathname + search, keys }));
