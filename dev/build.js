@@ -5,7 +5,8 @@ import { chmodSync, existsSync, rmSync } from 'node:fs';
 const compiler = 'node_modules/typescript/bin/tsc';
 if (!existsSync(compiler)) await import('./install.js');
 
-rmSync('dist', { recursive: true, force: true });
+// A demo that is running may be serving dist/console, which has a build of its own.
+for (const part of ['src', 'migrations', 'sdk']) rmSync(`dist/${part}`, { recursive: true, force: true });
 execFileSync(process.execPath, [compiler, '--project', 'tsconfig.build.json'], { stdio: 'inherit' });
 chmodSync('dist/src/cli/main.js', 0o755);
 await import('./build-console.js');

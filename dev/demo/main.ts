@@ -106,7 +106,7 @@ async function demo(): Promise<void> {
   console.log(`
 You are in a room on ${homeserver.isReal ? `Synapse ${SYNAPSE_VERSION}` : 'the STUB HOMESERVER'} with ${bots.join(', ')}.
 ${homeserver.isReal ? `${login}\n` : ''}Console: ${origin}/console/ (sign in with the token below)
-For a bot of your own, in another terminal:
+For a bot of your own, or for \`npx botgate\`, in another terminal:
   export BOTGATE_PUBLIC_URL=${origin} BOTGATE_ADMIN_TOKEN=${installation.adminToken}
 Log: ${logFile}
 
