@@ -2,7 +2,7 @@ import { defineConfig } from 'vitest/config';
 
 const SET_UP = ['test/support/start-postgres.ts', 'test/support/build-cli.ts'];
 // To load the gateway anew for each file would take as long as many files' tests. A third worker fills their waits.
-const QUICK = { isolate: false, maxWorkers: 3, restoreMocks: true };
+const QUICK = { isolate: false, maxWorkers: 3, restoreMocks: true, sequence: { groupOrder: 1 } };
 
 export default defineConfig({
   test: {
