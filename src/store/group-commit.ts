@@ -16,6 +16,8 @@ const BATCH_BYTES = 4 * LARGE_BYTES;
 // Of the pool's connections, the others are left to the group commit and to reads.
 const LARGE_AT_ONCE = 2;
 const PATIENCE_MS = 20;
+// Two writers of one row can each be right, though a statement that holds both is not.
+const ROW_WRITTEN_TWICE = '21000';
 
 /** Group commit: whatever arrives while one commit is under way goes into the next. */
 export class GroupCommit<Result> {
@@ -64,7 +66,7 @@ export class GroupCommit<Result> {
       const result = await this.write(mergeChanges(batch.map(({ changes }) => changes)));
       for (const { resolve } of batch) resolve(result);
     } catch (error) {
-      if (batch.length === 1 || isDatabaseAway(error)) {
+      if (batch.length === 1 || (isDatabaseAway(error) && error.code !== ROW_WRITTEN_TWICE)) {
         for (const { reject } of batch) reject(error);
         return;
       }
