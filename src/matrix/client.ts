@@ -146,7 +146,7 @@ export class BotClient {
   }
 
   async isEncrypted(roomId: string): Promise<boolean> {
-    // Under load this is asked before most sends, where making an intent would cost as much as the request.
+    // Under load this is asked before most sends, so it does without making an intent.
     const path = v3`/rooms/${roomId}/state/m.room.encryption/`;
     return (await unlessMissing(this.request('GET', path))) !== undefined;
   }

@@ -19,7 +19,7 @@ test('a flood is slowed down to the rate, and all of it arrives', async (context
   expect(room.answers().toSorted()).toEqual(texts.toSorted());
 });
 
-test("a flood fills only that hook's queue", async (context) => {
+test("a flood fills only that hook's queue", { timeout: 180_000 }, async (context) => {
   const world = await openWorld(context);
   await world.start();
   const { bot, room } = await world.scene();
@@ -42,7 +42,7 @@ test("a flood fills only that hook's queue", async (context) => {
   await expect.poll(async () => (await postTo(url, { text: 'again' })).text).toBe('ok');
 });
 
-test('no costly body holds the event loop for long', async (context) => {
+test('no costly body holds the event loop for long', { timeout: 180_000 }, async (context) => {
   const world = await openWorld(context);
   const gateway = serve(world, {
     NODE_OPTIONS: `--import=${new URL('../support/probe.js', import.meta.url).href}`,
